@@ -1,0 +1,1 @@
+"""Solvers, file writers and the proof of a bound from a dual point."""

@@ -1,0 +1,1 @@
+"""A syntax tree to a plan: checked names, monomials, interaction graphs and encodings."""

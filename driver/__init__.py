@@ -1,0 +1,1 @@
+"""hullc: from a nonconvex model in text to a proved bound."""

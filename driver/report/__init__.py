@@ -1,0 +1,1 @@
+"""Reports of what the compiler did, for the terminal, JSON, LaTeX and HTML."""

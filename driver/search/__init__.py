@@ -1,0 +1,1 @@
+"""Loops that improve a bound: separation, tightening and branching."""

@@ -1,0 +1,100 @@
+"""Errors and warnings about users' input, each with a stable code, a place and a hint."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+_SHOWN_WIDTH = 160
+
+
+@dataclass(frozen=True)
+class Source:
+    """The decoded text of one file, with newlines normalised."""
+
+    name: str
+    text: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Span:
+    """Characters `start` up to `end` of a source."""
+
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def line(self) -> int:
+        return self.source.text.count("\n", 0, self.start) + 1
+
+    @property
+    def column(self) -> int:
+        return self.start - self.source.text.rfind("\n", 0, self.start)
+
+    @property
+    def text(self) -> str:
+        return self.source.text[self.start : self.end]
+
+    def __str__(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}"
+
+    def excerpt(self) -> str:
+        """The first line of the span, with carets under it."""
+        text = self.source.text
+        first = max(self.start - self.column + 1, self.start - _SHOWN_WIDTH // 2)
+        newline = text.find("\n", self.start)
+        last = min(len(text) if newline < 0 else newline, first + _SHOWN_WIDTH)
+        shown = "".join(c if c.isprintable() else " " for c in text[first:last])
+        carets = " " * (self.start - first) + "^" * max(1, min(self.end, last) - self.start)
+        return f"    {shown}\n    {carets}"
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One fault. `place` is a span, or words such as a file name where no span exists."""
+
+    code: str
+    message: str
+    place: Span | str | None = None
+    hint: str = ""
+    severity: Literal["error", "warning"] = "error"
+
+    def __str__(self) -> str:
+        prefix = f"{self.place}: " if self.place else ""
+        lines = [f"{prefix}{self.severity}[{self.code}]: {self.message}"]
+        if isinstance(self.place, Span):
+            lines.append(self.place.excerpt())
+        if self.hint:
+            lines.append(f"    hint: {self.hint}")
+        return "\n".join(lines)
+
+
+class InputError(Exception):
+    """The input is at fault. Holds every diagnostic found in the run."""
+
+    def __init__(self, *diagnostics: Diagnostic) -> None:
+        super().__init__(*diagnostics)
+        self.diagnostics = diagnostics
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+def refusal(code: str, message: str, place: Span | str | None = None, hint: str = "") -> InputError:
+    """An error with one diagnostic, ready to raise."""
+    return InputError(Diagnostic(code, message, place, hint))
+
+
+def warning(code: str, message: str, place: Span | str | None = None, hint: str = "") -> Diagnostic:
+    return Diagnostic(code, message, place, hint, "warning")
+
+
+def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A hint that offers the known word nearest to a misspelt one."""
+    words = list(known)
+    near = [other for other in words if other.lower() == word.lower()]
+    near = near or difflib.get_close_matches(word, words[:5000], n=1)
+    return f"did you mean '{near[0]}'?" if near else otherwise

@@ -1,0 +1,1 @@
+"""Power grid case files to per-unit tables, bus pairs and cycles."""

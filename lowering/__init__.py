@@ -1,0 +1,1 @@
+"""A plan, tables and bounds to a sparse conic program."""

@@ -1,0 +1,119 @@
+"""The one conic form that every back end takes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+
+def _no_cones() -> np.ndarray:
+    return np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Cones:
+    """The cone K, as consecutive rows in the order of these fields.
+
+    A second-order cone of size n holds (t, u) with |u| <= t. A Hermitian cone of order n takes n*n rows:
+    the diagonal, then the real parts above it in `numpy.triu_indices` order, then their imaginary parts.
+    Its dual rows hold the diagonal and twice the other entries, so that z.s is the trace of the product.
+    """
+
+    zero: int = 0
+    nonnegative: int = 0
+    second_order: np.ndarray = field(default_factory=_no_cones)
+    hermitian: np.ndarray = field(default_factory=_no_cones)
+
+    @property
+    def linear(self) -> int:
+        return self.zero + self.nonnegative
+
+    @property
+    def rows(self) -> int:
+        return self.linear + int(self.second_order.sum() + (self.hermitian**2).sum())
+
+    def second_order_rows(self) -> Iterator[np.ndarray]:
+        """For each size in turn, the row numbers of the cones of that size, one cone to a line."""
+        return _rows_by_size(self.second_order, self.linear)
+
+    def hermitian_rows(self) -> Iterator[np.ndarray]:
+        """For each order in turn, the row numbers of the cones of that order, one cone to a line."""
+        return _rows_by_size(self.hermitian**2, self.linear + int(self.second_order.sum()))
+
+
+def _rows_by_size(sizes: np.ndarray, first: int) -> Iterator[np.ndarray]:
+    starts = first + np.cumsum(sizes) - sizes
+    for size in np.unique(sizes):
+        yield starts[sizes == size, None] + np.arange(size)
+
+
+def hermitian_matrices(rows: np.ndarray, *, dual: bool = False) -> np.ndarray:
+    """The complex matrices that lines of n*n cone rows stand for."""
+    order = round(rows.shape[1] ** 0.5)
+    above, beside = np.triu_indices(order, 1)
+    real, imaginary = np.split(rows[:, order:], 2, axis=1)
+    entries = (real + 1j * imaginary) * (0.5 if dual else 1.0)
+    matrices = np.zeros((len(rows), order, order), dtype=complex)
+    matrices[:, above, beside] = entries
+    matrices[:, beside, above] = entries.conj()
+    matrices[:, np.arange(order), np.arange(order)] = rows[:, :order]
+    return matrices
+
+
+def hermitian_lines(matrices: np.ndarray, *, dual: bool = False) -> np.ndarray:
+    """The inverse of `hermitian_matrices`."""
+    above, beside = np.triu_indices(matrices.shape[1], 1)
+    entries = matrices[:, above, beside] * (2.0 if dual else 1.0)
+    return np.hstack([np.diagonal(matrices, axis1=1, axis2=2).real, entries.real, entries.imag])
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise sum(quadratic * x**2) + cost.x + offset with b - A x in K and lower <= x <= upper.
+
+    `quadratic` is not negative. The implied box lies within the stated one and holds every point that
+    matters. Solvers need not see it; the proof of a bound does.
+    """
+
+    A: sparse.csr_array
+    b: np.ndarray
+    cones: Cones
+    cost: np.ndarray
+    quadratic: np.ndarray
+    offset: float
+    lower: np.ndarray
+    upper: np.ndarray
+    implied_lower: np.ndarray
+    implied_upper: np.ndarray
+
+    def __post_init__(self) -> None:
+        rows, columns = self.A.shape
+        if not rows == len(self.b) == self.cones.rows:
+            raise ValueError(f"A has {rows} rows, b has {len(self.b)} and the cones take {self.cones.rows}")
+        for name in ("cost", "quadratic", "lower", "upper", "implied_lower", "implied_upper"):
+            if len(getattr(self, name)) != columns:
+                raise ValueError(f"A has {columns} columns but {name} has {len(getattr(self, name))}")
+        for name, values in (("A", self.A.data), ("b", self.b), ("cost", self.cost)):
+            if not np.isfinite(values).all():
+                raise ValueError(f"{name} holds {values[~np.isfinite(values)][0]}")
+        if not (self.quadratic >= 0).all():
+            raise ValueError(f"quadratic holds {self.quadratic.min()}")
+
+    def objective(self, x: np.ndarray) -> float:
+        return float(self.quadratic @ x**2 + self.cost @ x + self.offset)
+
+    def violations(self, x: np.ndarray) -> np.ndarray:
+        """How far x is outside each row. A cone's figure stands at its first row."""
+        slack = self.b - self.A @ x
+        zero, linear = self.cones.zero, self.cones.linear
+        outside = np.zeros(len(slack))
+        outside[:zero] = np.abs(slack[:zero])
+        outside[zero:linear] = -slack[zero:linear]
+        for rows in self.cones.second_order_rows():
+            outside[rows[:, 0]] = np.linalg.norm(slack[rows[:, 1:]], axis=1) - slack[rows[:, 0]]
+        for rows in self.cones.hermitian_rows():
+            outside[rows[:, 0]] = -np.linalg.eigvalsh(hermitian_matrices(slack[rows]))[:, 0]
+        return np.maximum(outside, 0.0)

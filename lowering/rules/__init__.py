@@ -1,0 +1,1 @@
+"""Envelope rules: the rows that relax each kind of nonlinear term."""

@@ -1,0 +1,1 @@
+"""The shipped formulations, as `.hull` text."""
