@@ -1,0 +1,145 @@
+"""The proof of a bound from any dual point. It uses no solver and trusts none.
+
+For z in the dual cone and x feasible, z.(A x - b) <= 0, so the least value of f(x) + z.(A x - b) over the
+implied box is a lower bound. That value is separable. Every operation here is rounded outward by an a
+priori error bound (Higham, Accuracy and Stability of Numerical Algorithms, chapter 3).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullc.backends.repair import corrected, without_rows_of
+from hullc.lowering.program import Cones, Program, hermitian_lines, hermitian_matrices
+
+ROUNDOFF = 2.0**-52
+# The proof holds for every program whose entries differ from these by this fraction, which allows for the
+# rounding in the rules that computed them.
+COEFFICIENT_ERROR = 2.0**-46
+_SHRINKS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
+_UNDERFLOW = 1e-290
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`bound` is -inf if nothing was proved; `unbounded` then lists the columns in the way."""
+
+    bound: float
+    unbounded: tuple[int, ...] = ()
+
+
+def certify(program: Program, z: np.ndarray) -> Proof:
+    """A proved lower bound on the program's optimum."""
+    z = into_dual_cone(program.cones, z)
+    bound, blocked = _lagrangian_bound(program, z)
+    if not blocked.any():
+        return Proof(bound)
+    bound = max(_repaired_bound(program, _shrunk(program.cones, z, shrink)) for shrink in _SHRINKS)
+    return Proof(bound, () if bound > -math.inf else tuple(np.flatnonzero(blocked).tolist()))
+
+
+def proves_infeasible(program: Program, z: np.ndarray) -> bool:
+    """Whether the ray z shows that no point of the implied box satisfies the rows."""
+    nothing = np.zeros_like(program.cost)
+    return certify(replace(program, cost=nothing, quadratic=nothing, offset=0.0), z).bound > 0
+
+
+def into_dual_cone(cones: Cones, z: np.ndarray) -> np.ndarray:
+    """A point near z that is certainly in the dual cone."""
+    z = np.where((np.abs(z) < 1e100) & (np.abs(z) > 1e-100), z, 0.0)
+    z[cones.zero : cones.linear] = np.maximum(z[cones.zero : cones.linear], 0.0)
+    for rows in cones.second_order_rows():
+        norm = np.linalg.norm(z[rows[:, 1:]], axis=1) * (1 + (rows.shape[1] + 4) * ROUNDOFF)
+        z[rows[:, 0]] = np.maximum(z[rows[:, 0]], norm)
+    for rows in cones.hermitian_rows():
+        z[rows] = _semidefinite(z[rows])
+    return z
+
+
+def _semidefinite(lines: np.ndarray) -> np.ndarray:
+    """Raise each diagonal until a shifted Cholesky factorisation succeeds, which proves definiteness.
+
+    The shift exceeds the factorisation's backward error (Rump, Verification of positive definiteness, 2006).
+    """
+    matrices = hermitian_matrices(lines, dual=True)
+    identity = np.eye(matrices.shape[1])
+    eigenvalues = np.linalg.eigvalsh(matrices)
+    margin = 8 * (len(identity) + 2) ** 2 * ROUNDOFF * np.abs(eigenvalues).max(axis=1) + 1e-100
+    matrices += (np.maximum(-eigenvalues[:, 0], 0.0) + 4 * margin)[:, None, None] * identity
+    shift = 4 * (len(identity) + 2) * ROUNDOFF * np.trace(matrices, axis1=1, axis2=2).real
+    try:
+        np.linalg.cholesky(matrices - shift[:, None, None] * identity)
+    except np.linalg.LinAlgError:
+        return np.zeros_like(lines)
+    return hermitian_lines(matrices, dual=True)
+
+
+def _reduced_costs(program: Program, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """cost + A'z, and a bound on the error of each entry."""
+    terms = np.bincount(program.A.indices, minlength=len(program.cost)) + 4
+    magnitude = np.abs(program.cost) + np.abs(z) @ abs(program.A)
+    return program.cost + z @ program.A, (terms * ROUNDOFF + COEFFICIENT_ERROR) * magnitude
+
+
+def _lagrangian_bound(
+    program: Program, z: np.ndarray, radius: np.ndarray | None = None, cancelled: np.ndarray | None = None
+) -> tuple[float, np.ndarray]:
+    """The bound, and the columns that send it to -inf.
+
+    With `radius`, it is the bound of a dual point that near to z whose `cancelled` reduced costs are zero.
+    """
+    reduced, error = _reduced_costs(program, z)
+    slack = 0.0
+    if radius is not None:
+        error = error + 2 * (radius @ abs(program.A))
+        reduced[cancelled] = error[cancelled] = 0.0
+        slack = 2 * float(radius @ np.abs(program.b))
+    least = np.minimum(_least(program, reduced - error), _least(program, reduced + error))
+    blocked = ~np.isfinite(least)
+    if blocked.any():
+        return -math.inf, blocked
+    terms = np.concatenate([least, -z * program.b, [program.offset]])
+    slack += (COEFFICIENT_ERROR + 8 * ROUNDOFF) * float(np.abs(terms).sum())
+    if not math.isfinite(slack):
+        return -math.inf, blocked
+    return math.fsum(terms.tolist()) - slack - (_UNDERFLOW if z.any() else 0.0), blocked
+
+
+def _least(program: Program, slope: np.ndarray) -> np.ndarray:
+    """Per column, a value below quadratic x^2 + slope x on the implied box."""
+    curved = program.quadratic > 0
+    with np.errstate(all="ignore"):
+        free = np.where(curved, -slope / (2 * program.quadratic), np.copysign(np.inf, -slope))
+        x = np.clip(free, program.implied_lower, program.implied_upper)
+        square = np.where(curved, program.quadratic * x * x, 0.0)
+        line = np.where(slope == 0, 0.0, slope * x)
+        return square + line - (COEFFICIENT_ERROR + 8 * ROUNDOFF) * (square + np.abs(line))
+
+
+def _shrunk(cones: Cones, z: np.ndarray, shrink: float) -> np.ndarray:
+    """Give a little of the bound away for room: in one-sided reduced costs, and inside the cones."""
+    z = z * (1 - shrink)
+    for rows in cones.second_order_rows():
+        z[rows[:, 1:]] *= 1 - shrink
+    return into_dual_cone(cones, z)
+
+
+def _repaired_bound(program: Program, z: np.ndarray) -> float:
+    """The bound from a dual point near z under which no unbounded column has a reduced cost."""
+    bound, blocked = _lagrangian_bound(program, z)
+    moved, cancelled = z, blocked
+    for _ in range(3):
+        if not blocked.any():
+            return bound
+        correction = corrected(program, moved, cancelled, _reduced_costs)
+        if correction is None:
+            break
+        moved, radius = correction
+        bound, blocked = _lagrangian_bound(program, moved, radius, cancelled)
+        cancelled = cancelled | blocked
+    if not blocked.any():
+        return bound
+    return _lagrangian_bound(program, without_rows_of(program, z, cancelled))[0]
