@@ -113,7 +113,7 @@ def normalise(text: str) -> str:
 def encoding_warning(source: Source, words: Iterable[str]) -> Diagnostic | None:
     """A warning if a guessed code page decided how one of `words` reads.
 
-    Pass the text that matters, such as names and keys but not comments. It is not looked at for Unicode files.
+    Pass the text that matters, such as names and keys but not comments. Unicode files skip it.
     """
     if not isinstance(source, GuessedSource):
         return None
