@@ -1,0 +1,62 @@
+"""The values that a case holds, whether it came from text, a .mat file or a dict."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from hullc.grammar.diagnostics import Span
+from hullc.grids.plain import row_starts
+
+
+@dataclass
+class Matrix:
+    """A two-dimensional array, and where it was written.
+
+    Rows of mixed length are padded with NaN, and `widths` then holds their true lengths. `starts` gives
+    the position of each row in the text; if `plain`, they are found again when a fault needs them.
+    """
+
+    values: np.ndarray
+    span: Span | None = None
+    starts: list[int] | None = None
+    widths: np.ndarray | None = None
+    plain: bool = False
+
+    def place(self, row: int) -> Span | None:
+        if self.span is None:
+            return None
+        if self.plain and self.starts is None:
+            self.starts = row_starts(self.span)
+        if self.starts is None or row >= len(self.starts):
+            return self.span
+        start, text = self.starts[row], self.span.source.text
+        ends = [text.find(mark, start, self.span.end) for mark in ";\n"]
+        return Span(self.span.source, start, min((end for end in ends if end >= 0), default=self.span.end))
+
+
+@dataclass(frozen=True)
+class Opaque:
+    """A cell array or another value whose content is never needed."""
+
+    empty: bool = False
+
+
+Value: TypeAlias = "Matrix | Opaque | str | dict[str, Value]"
+
+
+def scalar(number: float) -> Matrix:
+    return Matrix(np.array([[number]], dtype=np.float64))
+
+
+def stack(blocks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
+    """Blocks of rows, one under another, and the length of each row if the lengths differ."""
+    widths = np.array([block.shape[1] for block in blocks])
+    if widths.min() == widths.max():
+        return np.concatenate(blocks), None
+    widths = np.repeat(widths, [len(block) for block in blocks])
+    values = np.full((len(widths), widths.max()), np.nan)
+    values[np.arange(widths.max()) < widths[:, None]] = np.concatenate([block.ravel() for block in blocks])
+    return values, widths
