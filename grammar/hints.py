@@ -225,37 +225,36 @@ def _bad_word(stop: Stop) -> Diagnostic | None:
     if token.value == "for" and stop.keyword != "scale":
         hint = "the index comes first, as in sum(i in 1..n, x[i]) or constraint name[i in 1..n]: ..."
         return stop.fault("unexpected 'for'", hint)
+    if stop.keyword == "var" and token.value in (">=", "<=") and not stop.brackets:
+        return stop.fault(f"unexpected '{token}'", "put bounds straight after the name and its indices")
+    if stop.keyword == "var" and token.value == "," and not stop.brackets:
+        return stop.fault(
+            "unexpected ','", "declare each variable with its own 'var', and bounds as 'in [a, b]'"
+        )
+    keywords = [word for word in (*RESERVED_WORDS, *CLAUSE_KEYWORDS) if word in stop.expected]
+    if token.type == "NAME" and len(token) > 3 and (hint := suggestion(token[:40], keywords)):
+        return stop.fault(f"unexpected word {_quoted(token)}", hint)
     if "TIMES" not in stop.expected or not (token.type in ("NAME", "NUMBER") or token.value == "("):
         return None
     last = stop.before[-1]
-    keywords = [word for word in (*RESERVED_WORDS, *CLAUSE_KEYWORDS) if word in stop.expected]
-    if len(token) > 3 and (hint := suggestion(token[:40], keywords)):
-        return stop.fault(f"unexpected word {_quoted(token)}", hint)
     if last.value in FUNCTIONS:
         hint = f"a function takes parentheses, as in {last}(x)"
     elif last.type == "NUMBER" and token.value == "i" and last.end_pos == token.start_pos:
         hint = f"write {last[:40]}j for an imaginary number, or {last[:40]}*i for a product"
     else:
         hint = f"write a product with '*', as in {last[:40]}*{token[:40]}"
-    if (
-        stop.keyword in ("constraint", "cut", "minimize", "maximize")
-        and not stop.brackets
-        and _lacks_colon(stop)
-    ):
-        hint = f"put ':' after the condition, or {hint}"
+    awaited = _awaited(stop)
+    if awaited in ("then", "else", ":", ",") or (awaited in ("]", ")") and "," in stop.expected):
+        hint += f", or put '{',' if awaited in (']', ')') else awaited}' between them"
     return stop.fault(f"an operator is missing between {_quoted(last)} and {_quoted(token)}", hint)
-
-
-def _lacks_colon(stop: Stop) -> bool:
-    head = stop.source.text[: stop.token.start_pos]
-    return head.rfind(":") < head.rfind("where")
 
 
 def _wanted(stop: Stop) -> str:
     if "NUMBER" in stop.expected:
         return "an expression"
     if "TIMES" in stop.expected:
-        return "an operator"
+        awaited = _awaited(stop)
+        return f"an operator or '{awaited}'" if awaited else "an operator"
     options = sorted(
         _WORDS.get(option, f"'{option}'")
         for option in stop.expected
@@ -268,10 +267,17 @@ def _wanted(stop: Stop) -> str:
     return " or ".join(filter(None, [", ".join(options[:-1]), *options[-1:]]))
 
 
+def _awaited(stop: Stop) -> str | None:
+    """The word or mark that must come before the statement can end."""
+    if "NAME" in stop.expected:
+        return None
+    marks = ("then", "else", ":", "]", ")", ",", "for", "..")
+    return next((mark for mark in marks if mark in stop.expected), None)
+
+
 def _form(stop: Stop) -> str:
-    if "else" in stop.expected or "then" in stop.expected:
-        if "NAME" not in stop.expected and "TIMES" not in stop.expected:
-            return "the form is: if condition then a else b"
+    if _awaited(stop) in ("then", "else"):
+        return "the form is: if condition then a else b"
     return f"the form is: {_FORMS[stop.keyword]}" if stop.keyword else "write one value, such as 1.5 or pi/6"
 
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import threading
 from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +23,7 @@ from hullc.grammar.vocabulary import RESERVED_WORDS, STATEMENT_KEYWORDS
 
 GRAMMAR_PATH = Path(__file__).with_name("hull.lark")
 ERROR_LIMIT = 20
-TOKEN_LIMIT = 4_000_000
+TOKEN_LIMIT = 2_000_000
 
 # One level of nesting holds fewer than twelve entries of the parser's stack. Watching the stack stops
 # a run such as `- - - x` early, where the height of the tree would be known only at its end.
@@ -61,14 +64,27 @@ def _check_size(source: Source) -> None:
         raise refusal("too-many-tokens", message, source.name, "put the numbers in a table and sum over it")
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Parsing makes many objects that all stay alive, so searching them for garbage only costs time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 @cache
+@_collector_paused()
 def _grammar() -> Lark:
     return Lark(
         GRAMMAR_PATH.read_text(encoding="utf-8"),
         parser="lalr",
         lexer="basic",
         start=["model", "value"],
-        transformer=_builder,  # type: ignore[arg-type]
+        transformer=_builder,
         keep_all_tokens=True,
     )
 
@@ -91,12 +107,12 @@ class _Attempt:
         self.keyword: str | None = None
 
     def run(self) -> Any:
-        with _builder_lock:
+        with _builder_lock, _collector_paused():
             _builder.source = self.source
             try:
                 return self._feed()
             except UnexpectedToken:
-                raise InputError(explain(self._stop())) from None
+                raise InputError(explain(self._stop(self.parser.accepts()))) from None
 
     def next_statement(self) -> int | None:
         """Where to go on after a fault: the next line that starts with a statement's keyword."""
@@ -135,11 +151,8 @@ class _Attempt:
         elif token.type == terminal and value in STATEMENT_KEYWORDS:
             self.keyword = value
 
-    def _stop(self) -> Stop:
+    def _stop(self, accepted: Iterable[str] = ()) -> Stop:
         *before, token = self.recent
         spellings = {name: spelling for spelling, name in _terminals().items()}
-        expected = {spellings.get(name, name) for name in self._acceptable()}
+        expected = {spellings.get(name, name) for name in accepted}
         return Stop(self.source, token, tuple(before), expected, tuple(self.brackets), self.keyword)
-
-    def _acceptable(self) -> set[str]:
-        return {name for name in self.parser.choices() if name.isupper()}

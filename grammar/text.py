@@ -97,7 +97,7 @@ def decode(data: bytes, name: str) -> Source:
         if encoding:
             message = f"the file begins as {encoding.upper()} text, but byte {error.start} is not valid there"
             raise refusal("bad-encoding", message, name, f"it may be cut short; {_SAVE_AS_UTF8}") from None
-        text, record = codecs.charmap_decode(data, "strict", _WESTERN)[0], GuessedSource  # type: ignore[arg-type]
+        text, record = codecs.charmap_decode(data, "strict", _WESTERN)[0], GuessedSource
     sample = text[:_SAMPLE_BYTES]
     if "\0" in text or sum(map(sample.count, _CONTROLS)) > 2 + len(sample) // 50:
         raise refusal("binary-file", "the file holds binary data, not text", name, _SAVE_AS_UTF8)

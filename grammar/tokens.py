@@ -14,7 +14,8 @@ _LETTER = rf"[^\W{_RAISED}]"
 
 WORD = rf"[^\W\d{_RAISED}](?:{_LETTER}|[\u0300-\u036f])*+"
 NUMBER = rf"(?:[0-9]++(?:\.(?!\.)[0-9]*+)?|\.[0-9]++)(?:[eE][-+−]?[0-9]++)?(?:j(?!{_LETTER}))?"
-STRING = r""""[^"\n]*+"|'[^'\n]*+'|[“„][^"“”\n]*+["“”]|‘[^'’\n]*+['’]"""
+# No string holds its own opening quote, or a line of them would be searched once for each.
+STRING = r""""[^"\n]*+"|'[^'\n]*+'|[“„][^"“„”\n]*+["“”]|‘[^'‘’\n]*+['’]"""
 
 # Some of the longer symbols are not in the language: they are kept whole so that a hint can name them.
 _TOKEN = re.compile(
