@@ -1,0 +1,177 @@
+"""The sympy pass: multiply a term out into monomials of variables and elementary functions.
+
+Data stays opaque: each data subterm is one symbol. The square of a sum is not multiplied out, since
+that would hide its convexity.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import sympy
+
+from hullc.compiler import limits
+from hullc.compiler.plan import Factor, Monomial, Polynomial
+from hullc.compiler.terms import Scope, Term, Terms
+from hullc.grammar.diagnostics import refusal
+
+# The summands of a sympy polynomial for each sum's scope; None holds those outside any sum.
+Sums = dict[Scope | None, tuple[Any, ...]]
+
+
+class Expander:
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self._symbols: dict[Term | Factor, Any] = {}
+        self._meanings: dict[Any, tuple[int, Term | Factor]] = {}
+        self._factors: dict[tuple[Term, Scope | None], Factor] = {}
+        self._expanded: dict[tuple[Term, Scope], Sums] = {}
+
+    def polynomial(self, term: Term, scope: Scope) -> Polynomial:
+        return self._collect(self._expand(term, scope))
+
+    def _collect(self, sums: Sums) -> Polynomial:
+        terms = self.terms
+        coefficients: dict[tuple[Scope | None, tuple[Factor, ...]], list[Term]] = defaultdict(list)
+        for scope, summands in sums.items():
+            for summand in summands:
+                number, symbols = summand.as_coeff_mul()
+                data, factors = [terms.number(float(number))], []
+                powers = [(self._meanings[base], int(n)) for base, n in (s.as_base_exp() for s in symbols)]
+                for (_, meaning), count in sorted(powers, key=lambda power: power[0][0]):
+                    if isinstance(meaning, Factor):
+                        factors.append(self._raised(meaning, count))
+                    else:
+                        data.append(terms.power(meaning, terms.number(count)))
+                coefficients[scope, tuple(factors)].append(terms.multiply(*data))
+        monomials = (Monomial(terms.add(*c), factors, scope) for (scope, factors), c in coefficients.items())
+        return tuple(monomial for monomial in monomials if monomial.coefficient is not terms.zero)
+
+    def _raised(self, factor: Factor, count: int) -> Factor:
+        if count == 1:
+            return factor
+        exponent = self.terms.number(count)
+        term = self.terms.make("power", factor.term, exponent)
+        argument = (Monomial(self.terms.one, (factor,)),)
+        kind = "square" if count == 2 else "power"
+        return self._factors.setdefault((term, factor.home), Factor(kind, term, (argument,), exponent))
+
+    def _single(self, meaning: Term | Factor) -> Sums:
+        if meaning not in self._symbols:
+            symbol = sympy.Symbol(f"s{len(self._symbols)}")
+            self._meanings[symbol] = (len(self._symbols), meaning)
+            self._symbols[meaning] = symbol
+        return {None: (self._symbols[meaning],)}
+
+    def _expand(self, term: Term, scope: Scope) -> Sums:
+        if (term, scope) not in self._expanded:
+            self._expanded[term, scope] = self._expand_anew(term, scope)
+        return self._expanded[term, scope]
+
+    def _expand_anew(self, term: Term, scope: Scope) -> Sums:
+        terms = self.terms
+        if term.op == "number" and math.isfinite(term.value):
+            return {None: (sympy.Rational(term.value),)}
+        if not term.variable:
+            return self._single(term)
+        match term.op:
+            case "var":
+                return self._single(self._factors.setdefault((term, None), Factor("variable", term)))
+            case "add":
+                return self._add([self._expand(arg, scope) for arg in term.args], term)
+            case "multiply":
+                return self._product(term, scope)
+            case "divide":
+                terms.span = term.span
+                top, bottom = term.args
+                inverse = terms.power(bottom, terms.number(-1))
+                return self._expand(terms.multiply(top, inverse), scope)
+            case "sum" if term.value[0] is scope:
+                inner = term.value[1]
+                return {(key or inner): value for key, value in self._expand(term.args[0], inner).items()}
+            case "sum":
+                return self._function("affine", term, (term,), term.value[0], home=term.value[0])
+            case "prod" | "complex_prod":
+                return self._function(term.op, term, term.args, term.value[1], home=term.value[0])
+            case "power":
+                return self._power(term, scope)
+        return self._function(term.op, term, term.args, scope)
+
+    def _add(self, operands: list[Sums], term: Term) -> Sums:
+        summands: dict[Scope | None, list[Any]] = defaultdict(list)
+        self._check_size(sum(map(_count, operands)), term)
+        for operand in operands:
+            for scope, values in operand.items():
+                summands[scope] += values
+        return {scope: sympy.Add.make_args(sympy.Add(*values)) for scope, values in summands.items()}
+
+    def _product(self, term: Term, scope: Scope) -> Sums:
+        operands = [self._expand(arg, scope) for arg in term.args]
+        if sum(map(_has_sum, operands)) > 1:
+            # Two sums multiplied out have a term for every pair of elements, so each gets a variable.
+            operands = [
+                self._function("affine", arg, (arg,), scope) if _has_sum(operand) else operand
+                for arg, operand in zip(term.args, operands, strict=True)
+            ]
+        lone = [operand[None][0] for operand in operands if _is_monomial(operand)]
+        product: Sums = {None: (sympy.Mul(*lone),)}
+        for operand in (operand for operand in operands if not _is_monomial(operand)):
+            self._check_size(_count(product) * _count(operand), term)
+            parts: list[Sums] = [
+                {left or right: tuple(a * b for a in product[left] for b in operand[right])}
+                for left in product
+                for right in operand
+            ]
+            product = self._add(parts, term)
+        return product
+
+    def _power(self, term: Term, scope: Scope) -> Sums:
+        base, exponent = term.args
+        count = exponent.value if exponent.op == "number" else math.nan
+        if count == 0:
+            return {None: (sympy.Integer(1),)}
+        if 2 <= count <= limits.COMPLEX_POWER and count == int(count):
+            expanded = self._expand(base, scope)
+            if _is_monomial(expanded) and all(len(m.factors) <= 1 for m in self._collect(expanded)):
+                return {None: (expanded[None][0] ** int(count),)}
+            if base.dynamic:
+                return self._product(self.terms.make("multiply", *[base] * int(count)), scope)
+        return self._function("square" if count == 2 else "power", term, (base,), scope, parameter=exponent)
+
+    def _function(
+        self,
+        kind: str,
+        term: Term,
+        arguments: tuple[Term, ...],
+        scope: Scope,
+        home: Scope | None = None,
+        parameter: Term | None = None,
+    ) -> Sums:
+        if term.dynamic:
+            message = "lb() and ub() can scale or shift a function of variables, but cannot stand inside one"
+            raise refusal("bound-misplaced", message, term.span, "expand it, as cos(x - a) into cos and sin")
+        expanded = [self._expand(argument, scope) for argument in arguments]
+        home = home or (scope if any(map(_has_sum, expanded)) else None)
+        if (term, home) not in self._factors:
+            polynomials = tuple(map(self._collect, expanded))
+            self._factors[term, home] = Factor(kind, term, polynomials, parameter, home)
+        return self._single(self._factors[term, home])
+
+    def _check_size(self, count: int, term: Term) -> None:
+        if count > limits.TERMS:
+            message = f"multiplied out, this has {count:,} terms or more; the limit is {limits.TERMS:,}"
+            raise refusal("too-many-terms", message, term.span, "give each bracket a variable of its own")
+
+
+def _count(sums: Sums) -> int:
+    return sum(map(len, sums.values()))
+
+
+def _has_sum(sums: Sums) -> bool:
+    return any(scope is not None for scope in sums)
+
+
+def _is_monomial(sums: Sums) -> bool:
+    return not _has_sum(sums) and _count(sums) == 1

@@ -1,0 +1,14 @@
+"""Limits far above real use. Past one, a model is refused before the memory is spent."""
+
+NESTING = 120  # levels of an expression once each `let` is written out
+NODES = 2_000_000  # distinct subexpressions in a model
+TERMS = 200_000  # monomials of one expression, once multiplied out
+INDICES = 16  # indices open at once
+COMPLEX_POWER = 16
+SET_SIZE = 4_000_000  # elements of an index set, before its filter unless that is a join
+ENTRIES = 30_000_000  # set elements and coefficients in a model, together
+BAG = 8  # factors in one vertex hull, which has 2**BAG weights
+SEPARATION = 12  # factors in a joint hull reached by separation
+JOINT_PRODUCTS = 3000  # products of unindexed statements that are analysed as one graph
+HULL_WEIGHTS = 8_000_000  # vertex weights in a model
+BLOCK = 30  # rows of one semidefinite block

@@ -1,0 +1,113 @@
+"""The plan: a model as monomials over factors, with data still symbolic. It fits any data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hullc.compiler.terms import Scope, Term
+from hullc.grammar import syntax
+from hullc.grammar.diagnostics import Span
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A variable, or a function of polynomials. `home` is the scope that its own sums range under."""
+
+    kind: str
+    term: Term
+    arguments: tuple[Polynomial, ...] = ()
+    parameter: Term | None = None
+    home: Scope | None = None
+
+
+@dataclass(frozen=True)
+class Monomial:
+    """A coefficient times distinct factors, summed over `scope` if it has one."""
+
+    coefficient: Term
+    factors: tuple[Factor, ...]
+    scope: Scope | None = None
+
+
+Polynomial = tuple[Monomial, ...]
+
+
+@dataclass(frozen=True)
+class Row:
+    """`term`, the left side less the right, compared with zero. `part` is "re", "im" or empty."""
+
+    part: str
+    sense: Literal["<=", ">=", "=="]
+    term: Term
+    polynomial: Polynomial
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A constraint, cut or objective. `guard` is the part of its filter that depends on the bounds.
+
+    A `psd` statement has no rows: `semidefinite` names its variable, and `block_size` its largest block.
+    """
+
+    kind: Literal["constraint", "cut", "minimize", "maximize"]
+    name: str
+    source: syntax.Constraint | syntax.Objective
+    scope: Scope
+    index_names: tuple[str, ...]
+    rows: tuple[Row, ...]
+    guard: Term | None = None
+    encoding: str | None = None
+    semidefinite: str | None = None
+    block_size: Term | None = None
+
+    @property
+    def is_objective(self) -> bool:
+        return self.kind in ("minimize", "maximize")
+
+    @property
+    def dynamic(self) -> bool:
+        return self.guard is not None or any(row.term.dynamic for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Each tuple has one term per part. `meaning` is in the exact model's variables.
+
+    For a Hermitian variable, `scope` is that of one index and `meaning` is the vector V of V conj(V).
+    """
+
+    name: str
+    kind: Literal["real", "complex", "hermitian"]
+    span: Span
+    scope: Scope
+    lower: tuple[Term, ...] = ()
+    upper: tuple[Term, ...] = ()
+    start: tuple[Term, ...] = ()
+    meaning: tuple[Term, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scale:
+    variable: str
+    scope: Scope
+    indices: tuple[Term, Term]
+    by: Term
+    ratio: tuple[Term, Term]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`bounded` gives the polynomial of each expression under lb() or ub()."""
+
+    name: str
+    tables: tuple[syntax.TableDeclaration, ...]
+    params: tuple[str, ...]
+    variables: Mapping[str, Variable]
+    statements: tuple[Statement, ...]
+    scales: tuple[Scale, ...]
+    tighten: tuple[str, ...]
+    linear: bool
+    bounded: Mapping[Term, Polynomial] = field(repr=False)
+    exact: Plan | None = None

@@ -1,0 +1,276 @@
+"""Statements to a plan. Each is checked on its own, so one run reports several faults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Literal
+
+from hullc.compiler.encodings import ENCODINGS
+from hullc.compiler.expand import Expander
+from hullc.compiler.names import collect
+from hullc.compiler.plan import Plan, Polynomial, Row, Scale, Statement, Variable
+from hullc.compiler.resolve import Context, Resolver
+from hullc.compiler.terms import Scope, Term, Terms
+from hullc.compiler.values import Value
+from hullc.grammar import syntax
+from hullc.grammar.diagnostics import Diagnostic, InputError, refusal, suggestion
+from hullc.grammar.files import ModelText
+
+_MOST_FAULTS = 20
+Sense = Literal["<=", ">=", "=="]
+
+
+def make_plan(model: ModelText) -> Plan:
+    """Check a model and its exact model, and factor their statements."""
+    faults: list[Diagnostic] = []
+    terms = Terms()
+    expander = Expander(terms)
+    exact = _Planner(model.exact, expander, faults, None) if model.exact else None
+    exact_plan = exact.plan() if exact else None
+    plan = _Planner(model, expander, faults, exact).plan()
+    if faults:
+        distinct = {str(fault): fault for fault in faults[: 5 * _MOST_FAULTS]}
+        raise InputError(*list(distinct.values())[:_MOST_FAULTS])
+    return replace(plan, exact=exact_plan)
+
+
+class _Planner:
+    def __init__(
+        self, model: ModelText, expander: Expander, faults: list[Diagnostic], exact: _Planner | None
+    ) -> None:
+        self.model, self.expander, self.faults, self.terms = model, expander, faults, expander.terms
+        self.namespace = collect(model.statements, faults)
+        self.resolver = Resolver(self.terms, self.namespace)
+        self.meanings = Resolver(self.terms, self.namespace.behind(exact.namespace)) if exact else None
+        self.bounded: dict[Term, Polynomial] = {}
+
+    @contextmanager
+    def _checking(self, statement: syntax.Statement) -> Iterator[None]:
+        self.terms.span = statement.span
+        try:
+            yield
+        except InputError as error:
+            self.faults += error.diagnostics
+
+    def plan(self) -> Plan:
+        variables, statements, scales, tighten, linear = {}, [], [], [], False
+        for node in self.model.statements:
+            if len(self.faults) >= 5 * _MOST_FAULTS:
+                break
+            with self._checking(node):
+                match node:
+                    case syntax.Variable() | syntax.Hermitian():
+                        variables[node.name] = self._variable(node)
+                    case syntax.Constraint():
+                        statements.append(self._constraint(node))
+                    case syntax.Objective():
+                        statements.append(self._objective(node))
+                    case syntax.Scale():
+                        scales.append(self._scale(node))
+                    case syntax.Tighten():
+                        tighten += [self._declared(name, "a variable").name for name in node.names]
+                    case syntax.Using():
+                        linear = self._choice(node.choice, ("linear",)) == "linear"
+                    case syntax.Let() | syntax.Param() | syntax.TableDeclaration():
+                        self._check_definition(node)
+        declared = self.namespace.declarations.values()
+        return Plan(
+            name=self.model.name,
+            tables=tuple(item for item in declared if isinstance(item, syntax.TableDeclaration)),
+            params=tuple(item.name for item in declared if isinstance(item, syntax.Param)),
+            variables=variables,
+            statements=tuple(statements),
+            scales=tuple(scales),
+            tighten=tuple(dict.fromkeys(tighten)),
+            linear=linear,
+            bounded=self.bounded,
+        )
+
+    def _check_definition(self, node: syntax.Let | syntax.Param | syntax.TableDeclaration) -> None:
+        """Faults in a definition are reported even if nothing uses it."""
+        resolver = self.resolver
+        if not isinstance(node, syntax.TableDeclaration):
+            context, _ = resolver.enter(
+                node.binders if isinstance(node, syntax.Let) else (), None, resolver.top
+            )
+            resolver.declared_value(node, tuple(context.indices.values()), context.scope)
+            return
+        names = [column.name for column in node.columns]
+        for column in node.columns:
+            if names.count(column.name) > 1:
+                raise refusal("duplicate-name", f"'{node.name}' has two columns '{column.name}'", column.span)
+            if column.table:
+                resolver.table_of(syntax.Name(column.span, column.table))
+            if column.default:
+                resolver.real_data(column.default, resolver.top)
+
+    def _static_context(self, binders: tuple[syntax.Binder, ...], where: syntax.Expr | None) -> Context:
+        context, guard = self.resolver.enter(binders, where, self.resolver.top)
+        if guard is not None:
+            raise refusal(
+                "bound-misplaced", "this filter cannot use lb() or ub()", where.span if where else None
+            )
+        return context
+
+    def _variable(self, node: syntax.Variable | syntax.Hermitian) -> Variable:
+        if node.means and not self.meanings:
+            hint = 'name the exact model with `relaxes "exact.hull"`'
+            raise refusal("missing-meaning", "`means` needs an exact model", node.means.span, hint)
+        if isinstance(node, syntax.Hermitian):
+            context = self._static_context((syntax.Binder(node.span, "#", node.domain),), None)
+            variable = Variable(node.name, "hermitian", node.span, context.scope)
+            if not self.meanings or (node.name not in self.meanings.namespace.borrowed and not node.means):
+                return variable
+            vector = self.meanings.vector(node, context.indices["#"], context.scope)
+            return replace(variable, meaning=(vector.real, vector.imaginary))
+        context = self._static_context(node.binders, node.where)
+        count = 2 if node.complex else 1
+
+        def parts(given: syntax.Expr | None, otherwise: float, is_bound: bool = True) -> tuple[Term, ...]:
+            if given is None:
+                return (self.terms.number(otherwise),) * count
+            value = self.resolver.data(given, context)
+            if is_bound or value.kind == "complex":
+                self._check_limit(node.complex, value, given)
+            return (value.real, value.imaginary)[:count]
+
+        return Variable(
+            node.name,
+            "complex" if node.complex else "real",
+            node.span,
+            context.scope,
+            parts(node.lower, -math.inf),
+            parts(node.upper, math.inf),
+            parts(node.start, 0.0, is_bound=False) if node.start else (),
+            self._meaning(node, context)[:count],
+        )
+
+    def _meaning(self, node: syntax.Variable, context: Context) -> tuple[Term, ...]:
+        if not self.meanings:
+            return ()
+        indices = tuple(syntax.Name(binder.span, binder.name) for binder in node.binders)
+        value = self.meanings.number(node.means or syntax.Index(node.span, node.name, indices), context)
+        if value.dynamic or (value.kind == "complex" and not node.complex):
+            what = "lb() or ub()" if value.dynamic else "a complex value"
+            raise refusal("missing-meaning", f"'{node.name}' cannot stand for {what}", node.span)
+        return value.real, value.imaginary
+
+    def _check_limit(self, is_complex: bool, limit: Value, node: syntax.Expr) -> None:
+        if is_complex != (limit.kind == "complex"):
+            message = f"the limit of a {'complex' if is_complex else 'real'} value is {limit.description}"
+            hint = "a complex value has a limit for each part, as in [-1 - 1j, 1 + 1j]"
+            raise refusal("complex-order", message, node.span, hint)
+
+    def _choice(self, choice: syntax.Name | None, known: tuple[str, ...] = ENCODINGS) -> str | None:
+        if choice and choice.name not in known:
+            hint = suggestion(choice.name, known, f"the choices are {', '.join(known)}")
+            raise refusal("unknown-encoding", f"'{choice.name}' cannot be used here", choice.span, hint)
+        return choice.name if choice else None
+
+    def _declared(self, name: syntax.Expr, what: str) -> syntax.Variable | syntax.Hermitian:
+        kinds = syntax.Hermitian if "Hermitian" in what else syntax.Variable | syntax.Hermitian
+        known = {key: item for key, item in self.namespace.declarations.items() if isinstance(item, kinds)}
+        text = name.name if isinstance(name, syntax.Name | syntax.Index) else name.span.text
+        if text not in known:
+            raise refusal("unknown-name", f"'{text}' is not {what}", name.span, suggestion(text, known))
+        return known[text]  # type: ignore[return-value]
+
+    def _objective(self, node: syntax.Objective) -> Statement:
+        context = self._static_context((), node.where)
+        value = self.resolver.number(node.body, context)
+        if value.kind == "complex":
+            raise refusal("complex-order", "an objective must be real", node.body.span, "apply re() or abs()")
+        if value.dynamic:
+            raise refusal("bound-misplaced", "an objective cannot use lb() or ub()", node.body.span)
+        row = self._row("", "<=", value.real, context.scope)
+        return Statement(
+            node.sense, node.name, node, context.scope, (), (row,), None, self._choice(node.using)
+        )
+
+    def _constraint(self, node: syntax.Constraint) -> Statement:
+        context, guard = self.resolver.enter(node.binders, node.where, self.resolver.top)
+        names, encoding = tuple(context.indices), self._choice(node.using)
+        statement = Statement(node.kind, node.name, node, context.scope, names, (), guard, encoding)
+        if isinstance(node.body, syntax.Call) and node.body.function == "psd":
+            return self._semidefinite(statement, node.body)
+        rows = tuple(
+            self._row(part, sense, term, context.scope)
+            for part, sense, term in self._relations(node.body, context)
+        )
+        statement = replace(statement, rows=rows)
+        if guard is not None:
+            self._lift_bounded(guard)
+        if statement.dynamic and node.kind == "constraint" and not self.meanings:
+            message = (
+                "a constraint of an exact model cannot use lb() or ub(): tightening would change the problem"
+            )
+            raise refusal("bound-misplaced", message, node.span, "make it a `cut`, or write the number")
+        return statement
+
+    def _semidefinite(self, statement: Statement, call: syntax.Call) -> Statement:
+        arguments = call.arguments
+        if statement.index_names or statement.guard or len(arguments) not in (1, 2):
+            hint = "write `cut name: psd(W)`, or psd(W, 6) for blocks of at most 6 rows"
+            raise refusal("wrong-arguments", "psd() takes one whole matrix, and no indices", call.span, hint)
+        if not isinstance(arguments[0], syntax.Name):
+            raise refusal(
+                "wrong-arguments", "psd() takes the name of a Hermitian variable", arguments[0].span
+            )
+        size = self.resolver.real_data(arguments[1], self.resolver.top) if arguments[1:] else None
+        variable = self._declared(arguments[0], "a Hermitian variable")
+        return replace(statement, semidefinite=variable.name, block_size=size)
+
+    def _relations(self, body: syntax.Expr, context: Context) -> Iterator[tuple[str, Sense, Term]]:
+        number, arithmetic = self.resolver.number, self.resolver.arithmetic
+        pairs: list[tuple[Value, Sense, Value]] = []
+        if isinstance(body, syntax.Within):
+            value, lower, upper = (number(node, context) for node in (body.value, body.lower, body.upper))
+            self._check_limit(value.kind == "complex", lower, body.lower)
+            self._check_limit(value.kind == "complex", upper, body.upper)
+            pairs = [(value, ">=", lower), (value, "<=", upper)]
+        elif isinstance(body, syntax.Compare) and set(body.operators) <= {"<=", ">=", "=="}:
+            values = [number(operand, context) for operand in body.operands]
+            if set(body.operators) != {"=="} and any(value.kind == "complex" for value in values):
+                hint = "compare re(), im() or abs(); or write `in [a, b]` to bound both parts"
+                raise refusal("complex-order", "complex values have no order", body.span, hint)
+            pairs = list(zip(values, body.operators, values[1:], strict=False))  # type: ignore[arg-type]
+            if len(values) == 3:
+                mirrored: dict[str, Sense] = {"<=": ">=", ">=": "<=", "==": "=="}
+                pairs[0] = (values[1], mirrored[body.operators[0]], values[0])
+        else:
+            hint = (
+                "strict inequalities and != have no closed relaxation"
+                if isinstance(body, syntax.Compare)
+                else ""
+            )
+            raise refusal("not-a-relation", "a row must use <=, >=, == or `in [a, b]`", body.span, hint)
+        self.terms.span = body.span
+        for left, sense, right in pairs:
+            difference = arithmetic.add(left, arithmetic.negate(right))
+            if difference.kind == "complex":
+                yield from (("re", sense, difference.real), ("im", sense, difference.imaginary))
+            else:
+                yield "", sense, difference.real
+
+    def _row(self, part: str, sense: Sense, term: Term, scope: Scope) -> Row:
+        self._lift_bounded(term)
+        return Row(part, sense, term, self.expander.polynomial(term, scope))
+
+    def _lift_bounded(self, term: Term) -> None:
+        for inner in term.walk() if term.dynamic else ():
+            if inner.op in ("lb", "ub") and inner.args[0] not in self.bounded:
+                # A scope of its own makes every sum inside a variable, which any frame can then read.
+                self.bounded[inner.args[0]] = self.expander.polynomial(inner.args[0], Scope())
+
+    def _scale(self, node: syntax.Scale) -> Scale:
+        context = self._static_context(node.binders, node.where)
+        name = self._declared(node.entry, "a Hermitian variable").name
+        self.resolver.number(node.entry, context)
+        table = self.resolver.domains(self.namespace.declarations[name])[0]
+        first, second = (self.resolver.index(index, table, context).real for index in node.entry.indices)
+        ratio = self.resolver.data(node.ratio, context) if node.ratio else None
+        parts = (ratio.real, ratio.imaginary) if ratio else (self.terms.one, self.terms.zero)
+        return Scale(name, context.scope, (first, second), self.resolver.real_data(node.by, context), parts)
