@@ -1,0 +1,81 @@
+"""Find and read a model and its data."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from hullc.compiler.plan import Plan
+from hullc.grammar.diagnostics import refusal, suggestion
+from hullc.grammar.files import ModelText, load_model, load_text
+from hullc.lowering.tables import Dataset
+
+ModelSource = str | os.PathLike[str]
+DataSource = str | os.PathLike[str] | Mapping[str, Any] | None
+
+LIBRARY = Path(str(resources.files("hullc.models")))
+_PART = "Part: "
+
+
+def shipped(parts: bool = False) -> dict[str, str]:
+    """The shipped models, or the parts that they include, each with its first line of comment."""
+    lines = {
+        path.stem: path.read_text("utf-8").partition("\n")[0][2:] for path in sorted(LIBRARY.glob("*.hull"))
+    }
+    return {name: line.removeprefix(_PART) for name, line in lines.items() if line.startswith(_PART) == parts}
+
+
+def read_model(model: ModelSource) -> ModelText:
+    """A shipped name, a path, or the model's own text if it has a line break."""
+    if isinstance(model, str) and "\n" in model:
+        return load_text(model, "model.hull", LIBRARY)
+    name, names = os.fspath(model), shipped()
+    if isinstance(model, str) and name in names:
+        return load_model(LIBRARY / f"{name}.hull", LIBRARY)
+    if not os.path.lexists(name) and not Path(name).suffix and Path(name).name == name:
+        hint = suggestion(name, names, "`hullc models` lists the shipped ones")
+        raise refusal("unknown-model", f"'{name}' is neither a shipped model nor a file", hint=hint)
+    return load_model(Path(name), LIBRARY)
+
+
+def read_data(
+    data: DataSource, model: ModelText, plan: Plan, assume_angle: float | None
+) -> tuple[Dataset, tuple[Path, ...]]:
+    """The data, and the files that it came from."""
+    is_grid = "grid" in model.uses
+    if assume_angle is not None and not (is_grid and data is not None):
+        raise refusal("bad-option", "--assume-angle applies only to a grid's case file")
+    if data is None:
+        return Dataset(), ()
+    if is_grid:
+        from hullc.grids.load import load_grid, resolve_path
+
+        path = resolve_path(data)
+        return load_grid(data, assume_angle=assume_angle), (path,) if path else ()
+    from hullc.datafiles import load_tables
+
+    tables = {table.name: table for own in (plan.exact, plan) if own for table in own.tables}
+    dataset = load_tables(data, tuple(tables.values()))
+    if isinstance(data, Mapping):
+        return dataset, ()
+    return dataset, tuple(Path(data).iterdir()) if Path(data).is_dir() else (Path(data),)
+
+
+def checked_settings(plan: Plan, settings: Mapping[str, float | str] | None) -> dict[str, float]:
+    known = [*plan.params, *(plan.exact.params if plan.exact else ())]
+    numbers = {}
+    for name, value in (settings or {}).items():
+        if name not in known:
+            hint = suggestion(name, known, f"its parameters are: {', '.join(dict.fromkeys(known)) or 'none'}")
+            raise refusal("unknown-name", f"the model has no parameter '{name}'", "--set", hint)
+        try:
+            numbers[name] = float({"true": 1, "false": 0}.get(str(value).strip().lower(), value))
+        except (TypeError, ValueError):
+            numbers[name] = math.nan
+        if math.isnan(numbers[name]):
+            raise refusal("bad-option", f"{name} must be a number, true or false, not '{value}'", "--set")
+    return numbers

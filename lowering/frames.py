@@ -1,0 +1,62 @@
+"""The elements of an index scope, as one array per index."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hullc.compiler.terms import Term
+
+
+@dataclass(eq=False)
+class Frame:
+    """An index over a table holds row positions, and `ids` has that table's names for them.
+
+    `origin` gives the element of `parent` that each element came from.
+    """
+
+    size: int
+    indices: tuple[np.ndarray, ...] = ()
+    ids: tuple[np.ndarray | None, ...] = ()
+    parent: Frame | None = None
+    origin: np.ndarray | None = None
+    values: dict[Term, np.ndarray] = field(default_factory=dict, repr=False)
+
+    def child(
+        self, origin: np.ndarray, index: np.ndarray | None = None, ids: np.ndarray | None = None
+    ) -> Frame:
+        indices = tuple(values[origin] for values in self.indices)
+        if index is None:
+            return Frame(len(origin), indices, self.ids, self, origin)
+        return Frame(len(origin), (*indices, index), (*self.ids, ids), self, origin)
+
+    def positions_in(self, ancestor: Frame) -> np.ndarray:
+        """The element of an enclosing frame that each element lies under."""
+        positions, frame = np.arange(self.size), self
+        while frame is not ancestor:
+            assert frame.parent is not None and frame.origin is not None
+            positions, frame = frame.origin[positions], frame.parent
+        return positions
+
+    def lies_in(self, ancestor: Frame) -> bool:
+        return self is ancestor or (self.parent is not None and self.parent.lies_in(ancestor))
+
+    def keys(self) -> list[np.ndarray]:
+        """For each index, what users call its value in each element."""
+        return [
+            index if ids is None else ids[index] for index, ids in zip(self.indices, self.ids, strict=True)
+        ]
+
+    def label(self, position: int) -> str:
+        """`[4,7]`, or nothing where there is no index."""
+        pairs = zip(self.indices, self.ids, strict=True)
+        parts = [str(index[position] if ids is None else ids[index[position]]) for index, ids in pairs]
+        return f"[{','.join(parts)}]" if parts else ""
+
+    def labels(self) -> list[str]:
+        if not self.indices:
+            return [""] * self.size
+        return [
+            f"[{','.join(map(str, key))}]" for key in zip(*(k.tolist() for k in self.keys()), strict=True)
+        ]

@@ -1,0 +1,216 @@
+"""Give each factor and monomial of a plan its columns."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import product as all_choices
+
+import numpy as np
+from scipy import sparse
+
+from hullc.compiler.plan import Factor, Polynomial
+from hullc.compiler.terms import Term
+from hullc.grammar.diagnostics import refusal
+from hullc.lowering.arrays import by_length
+from hullc.lowering.columns import Columns
+from hullc.lowering.evaluate import Evaluator
+from hullc.lowering.fill import fill, malformed
+from hullc.lowering.frames import Frame
+from hullc.lowering.problem import Pattern, Rows
+from hullc.lowering.variables import Variables, variable_columns
+
+# A longer `prod` is multiplied in blocks of this many real factors, so that each fits one vertex hull.
+_BLOCK = 8
+
+
+@dataclass
+class Group:
+    """Products that occur together, in each of some instances. Factors are numbered as they come."""
+
+    encoding: str | None
+    unindexed: bool
+    factors: dict[object, tuple[int, Term, np.ndarray]] = field(default_factory=dict)
+    products: dict[tuple[int, ...], np.ndarray] = field(default_factory=dict)
+    statements: dict[tuple[int, ...], set[int]] = field(default_factory=lambda: defaultdict(set))
+
+    def add(
+        self, factors: list[tuple[object, Term, np.ndarray]], product: np.ndarray, statement: int
+    ) -> None:
+        numbers = [self.factors.setdefault(key, (len(self.factors), *rest))[0] for key, *rest in factors]
+        monomial = tuple(sorted(numbers))
+        self.products[monomial] = product
+        self.statements[monomial].add(statement)
+
+
+class Lifter:
+    """`outer` is the frame of the statement being filled, and `encoding` its choice."""
+
+    def __init__(self, evaluator: Evaluator, columns: Columns, variables: Variables) -> None:
+        self.evaluator, self.columns, self.variables = evaluator, columns, variables
+        self.outer = evaluator.root
+        self.encoding: str | None = None
+        self.groups: dict[object, Group] = {}
+        self._lifted: dict[tuple[Factor, Frame], np.ndarray] = {}
+        self._complex: dict[object, tuple[np.ndarray, np.ndarray]] = {}
+
+    def pattern(
+        self,
+        polynomial: Polynomial,
+        frame: Frame,
+        part: int = 0,
+        sense: str = "==",
+        guard: Term | None = None,
+    ) -> Pattern:
+        entries = []
+        for monomial in polynomial:
+            inner = self.evaluator.frame(monomial.scope) if monomial.scope else frame
+            self.evaluator.spend(
+                inner.size, monomial.factors[0].term if monomial.factors else monomial.coefficient
+            )
+            columns = self._monomial(monomial.factors, inner) if monomial.factors else None
+            entries.append((monomial.coefficient, inner, inner.positions_in(frame), columns))
+        return Pattern(self.columns.statement, part, frame, sense, guard, tuple(entries))
+
+    def column(self, polynomial: Polynomial, frame: Frame, term: Term) -> np.ndarray:
+        """One column that equals the polynomial, in each element."""
+        if len(polynomial) == 1:
+            (only,) = polynomial
+            if only.coefficient.is_number(1) and only.factors and not only.scope:
+                return self._monomial(only.factors, frame)
+        rows = self._linear(polynomial, frame, term)
+        return self.columns.affine(rows.matrix, -rows.rhs, self._instances(frame))
+
+    def _linear(self, polynomial: Polynomial, frame: Frame, term: Term) -> Rows:
+        pattern = self.pattern(polynomial, frame)
+        rows = fill([pattern], self.evaluator, self.columns.size)
+        self._check_finite(malformed(rows), frame, term)
+        return rows
+
+    def _check_finite(self, wrong: np.ndarray, frame: Frame, term: Term) -> None:
+        if wrong.any():
+            message = f"a number in this term is not finite{' at ' * bool(frame.indices)}"
+            hint = "look for a division by zero or an infinite limit; `where` can leave the element out"
+            raise refusal("not-finite", message + frame.label(int(wrong.argmax())), term.span, hint)
+
+    def _instances(self, frame: Frame) -> np.ndarray:
+        return frame.positions_in(self.outer) if frame.lies_in(self.outer) else np.full(frame.size, -1)
+
+    def _group(self, key: object, unindexed: bool) -> Group:
+        return self.groups.setdefault((key, self.encoding, unindexed), Group(self.encoding, unindexed))
+
+    def _monomial(self, factors: tuple[Factor, ...], frame: Frame) -> np.ndarray:
+        columns = [self._factor(factor, frame) for factor in factors]
+        if len(columns) == 1:
+            return columns[0]
+        product = self.columns.product(np.column_stack(columns), self._instances(frame))
+        named = [(factor, factor.term, own) for factor, own in zip(factors, columns, strict=True)]
+        self._group(frame, not self.outer.indices).add(named, product, self.columns.statement)
+        return product
+
+    def _factor(self, factor: Factor, frame: Frame) -> np.ndarray:
+        if factor.kind == "variable":
+            return variable_columns(factor.term, frame, self.evaluator, self.variables, self.columns.allocate)
+        home = self.evaluator.frame(factor.home) if factor.home else frame
+        if (factor, home) not in self._lifted:
+            self._lifted[factor, home] = self._function(factor, home)
+        return self._lifted[factor, home][frame.positions_in(home)]
+
+    def _function(self, factor: Factor, frame: Frame) -> np.ndarray:
+        if factor.kind in ("prod", "complex_prod"):
+            return self._prod(factor, frame)
+        if factor.kind == "power":
+            return self._power(factor, frame)
+        arguments = [self.column(argument, frame, factor.term) for argument in factor.arguments]
+        if factor.kind == "affine":
+            return arguments[0]
+        return self.columns.function(factor.kind, np.column_stack(arguments), self._instances(frame))
+
+    def _power(self, factor: Factor, frame: Frame) -> np.ndarray:
+        assert factor.parameter is not None
+        exponents, instances = self.evaluator.value(factor.parameter, frame), self._instances(frame)
+        self._check_finite(~np.isfinite(exponents), frame, factor.term)
+        rows = self._linear(factor.arguments[0], frame, factor.term)
+        columns = self._roots(rows, exponents == 0.5, instances)
+        rest = np.flatnonzero(columns < 0)
+        bases, exponents = (
+            self.columns.affine(rows.matrix[rest], -rows.rhs[rest], instances[rest]),
+            exponents[rest],
+        )
+        columns[rest] = bases
+        zero, square, other = exponents == 0, exponents == 2, ~np.isin(exponents, (0, 1, 2))
+        columns[rest[zero]] = self.columns.constant(np.ones(zero.sum()), instances[rest[zero]])
+        columns[rest[square]] = self.columns.function("square", bases[square, None], instances[rest[square]])
+        columns[rest[other]] = self.columns.function(
+            "power", bases[other, None], instances[rest[other]], exponents[other]
+        )
+        return columns
+
+    def _roots(self, rows: Rows, wanted: np.ndarray, instances: np.ndarray) -> np.ndarray:
+        """Square roots that are a norm or a geometric mean, whose convex side is then a cone; else -1."""
+        store, matrix = self.columns, rows.matrix
+        left, right = store.quadratic(matrix.indices)
+        positive = (left >= 0) & (matrix.data > 0)
+        columns = np.full(len(rows), -1)
+        norms = wanted & (rows.count(positive & (left == right)) == rows.lengths) & (rows.rhs <= 0)
+        for shifted in (False, True):
+            for lines, entries in by_length(
+                rows.lengths, norms & (rows.lengths > 0) & ((rows.rhs < 0) == shifted)
+            ):
+                owners = np.repeat(instances[lines], entries.shape[1])
+                parts = store.scaled(left[entries.ravel()], np.sqrt(matrix.data[entries.ravel()]), owners)
+                arguments = [parts.reshape(entries.shape)]
+                arguments += [store.constant(np.sqrt(-rows.rhs[lines]), instances[lines])] if shifted else []
+                columns[lines] = store.function("norm", np.column_stack(arguments), instances[lines])
+        means = wanted & (rows.lengths == 1) & (rows.count(positive & (left != right)) == 1) & (rows.rhs == 0)
+        entries = matrix.indptr[:-1][means]
+        roots = store.function("geomean", np.column_stack([left[entries], right[entries]]), instances[means])
+        columns[means] = store.scaled(roots, np.sqrt(matrix.data[entries]), instances[means])
+        return columns
+
+    def _prod(self, factor: Factor, home: Frame) -> np.ndarray:
+        term = factor.term
+        key = (term.args, term.value[:2])
+        if key not in self._complex:
+            inner, instances = self.evaluator.frame(term.value[1]), self._instances(home)
+            elements = np.column_stack([self.column(part, inner, term) for part in factor.arguments])
+            parts = np.empty((home.size, elements.shape[1]), dtype=np.int64)
+            for lines, places in by_length(np.bincount(inner.positions_in(home), minlength=home.size)):
+                parts[lines] = self._multiply(elements[places], instances[lines], term)
+            self._complex[key] = parts[:, 0], parts[:, -1]
+        return self._complex[key][term.value[2:] == (1,)]
+
+    def _multiply(self, elements: np.ndarray, instances: np.ndarray, term: Term) -> np.ndarray:
+        """The product of each line of elements, which have one part or two."""
+        count, length, parts = elements.shape
+        if length == 0:
+            return np.column_stack(
+                [self.columns.constant(np.full(count, v), instances) for v in (1.0, 0.0)[:parts]]
+            )
+        block = _BLOCK // parts
+        if length == 1:
+            return elements[:, 0]
+        if length > block:
+            full = length // block * block
+            blocks = elements[:, :full].reshape(-1, block, parts)
+            heads = self._multiply(blocks, np.repeat(instances, length // block), term).reshape(
+                count, -1, parts
+            )
+            return self._multiply(np.concatenate([heads, elements[:, full:]], axis=1), instances, term)
+        group = self._group(object(), False)
+        self.evaluator.spend(count * parts**length, term)
+        sums: list[list[tuple[np.ndarray, float]]] = [[] for _ in range(parts)]
+        for choice in all_choices(range(parts), repeat=length):
+            factors = [((k, part), term.args[part], elements[:, k, part]) for k, part in enumerate(choice)]
+            product = self.columns.product(np.column_stack([own for *_, own in factors]), instances)
+            group.add(list(factors), product, self.columns.statement)
+            sums[sum(choice) % 2].append((product, (-1.0) ** (sum(choice) // 2)))
+        return np.column_stack([self._combine(summands, instances) for summands in sums])
+
+    def _combine(self, summands: list[tuple[np.ndarray, float]], instances: np.ndarray) -> np.ndarray:
+        count = len(instances)
+        places = np.tile(np.arange(count), len(summands)), np.concatenate([own for own, _ in summands])
+        values = np.repeat([sign for _, sign in summands], count)
+        matrix = sparse.csr_array((values, places), shape=(count, self.columns.size))
+        matrix.eliminate_zeros()
+        return self.columns.affine(matrix, np.zeros(count), instances)

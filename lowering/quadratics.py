@@ -1,0 +1,100 @@
+"""Write convex quadratics with cross terms as sums of squares, which stay exact."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from hullc.lowering.columns import Columns, widened
+from hullc.lowering.problem import Rows
+
+_DENSE_ORDER = 3000
+_RATIONAL_ORDER = 40
+
+
+def complete_squares(rows: Rows, columns: Columns) -> Rows:
+    """Each convex block x'Qx of a row is replaced by squares of new columns.
+
+    An equality keeps its row, and gains the completed one for its convex side.
+    """
+    left, right = columns.quadratic(rows.matrix.indices)
+    likely = (rows.count((left >= 0) & (left == right)) >= 2) & (rows.count(left != right) >= 1)
+    if not likely.any():
+        return rows
+    equalities = rows[np.flatnonzero(likely & rows.equal)]
+    sides = Rows.stack([rows, equalities.one_sided(), equalities.reversed()])
+    candidates = np.r_[np.flatnonzero(likely & ~rows.equal), len(rows) : len(sides)]
+    matrix, added = sides.matrix.copy(), []
+    kept = np.arange(len(sides)) < len(rows)
+    for row in candidates.tolist():
+        entries = np.arange(matrix.indptr[row], matrix.indptr[row + 1])
+        for block, variables, weights, forms in _convex_blocks(
+            matrix.indices[entries], matrix.data[entries], columns
+        ):
+            columns.statement = int(sides.statement[row])
+            instances = np.full(len(forms), sides.instance[row])
+            local = sparse.csr_array(forms)
+            lines = sparse.csr_array(
+                (local.data, variables[local.indices], local.indptr), (len(forms), columns.size)
+            )
+            roots = columns.affine(lines, np.zeros(len(forms)), instances)
+            added.append(
+                (weights, np.full(len(forms), row), columns.function("square", roots[:, None], instances))
+            )
+            matrix.data[entries[block]] = 0.0
+            kept[row] = True
+    matrix = widened(matrix, columns.size)
+    if added:
+        weights, lines, squares = map(np.concatenate, zip(*added, strict=True))
+        matrix = matrix + sparse.csr_array((weights, (lines, squares)), shape=matrix.shape)
+    matrix.eliminate_zeros()
+    return replace(sides, matrix=matrix)[np.flatnonzero(kept)]
+
+
+def _convex_blocks(
+    terms: np.ndarray, values: np.ndarray, columns: Columns
+) -> list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """Per connected block that is convex: its entries, its variables, and weights and forms of its squares."""
+    left, right = columns.quadratic(terms)
+    entries = np.flatnonzero(left >= 0)
+    variables, local = np.unique(np.r_[left[entries], right[entries]], return_inverse=True)
+    first, second = local.reshape(2, -1)
+    half = sparse.csr_array((values[entries] / 2, (first, second)), shape=(len(variables),) * 2)
+    whole = half + half.T
+    _, block_of = connected_components(whole, directed=False)
+    blocks = []
+    for block in np.unique(block_of[first[first != second]]):
+        members = np.flatnonzero(block_of == block)
+        if len(members) <= _DENSE_ORDER and (squares := _squares(whole[members][:, members].toarray())):
+            blocks.append((entries[block_of[first] == block], variables[members], *squares))
+    return blocks
+
+
+def _squares(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Weights d > 0 and forms L with sum(d (L x)^2) <= x'Qx, equal but for rounding; None if not convex."""
+    order, diagonal = len(matrix), matrix.diagonal()
+    if not (diagonal > 0).all():
+        return None
+    try:
+        # The shift exceeds the factorisation's backward error.
+        factor = np.linalg.cholesky(matrix - np.diag(diagonal * order * (order + 2) * 2.0**-51))
+        return factor.diagonal() ** 2, (factor / factor.diagonal()).T
+    except np.linalg.LinAlgError:
+        if order > _RATIONAL_ORDER:
+            return None
+    # A singular matrix can only be told from an indefinite one in exact arithmetic.
+    rest = np.array([[Fraction(value) for value in line] for line in matrix.tolist()], dtype=object)
+    weights, forms = [], []
+    for pivot in range(order):
+        line = rest[pivot].copy()
+        if line[pivot] < 0 or (line[pivot] == 0 and line.any()):
+            return None
+        if line[pivot]:
+            weights.append(line[pivot])
+            forms.append(line / line[pivot])
+            rest -= np.outer(line, forms[-1])
+    return np.array(weights, dtype=float), np.array(forms, dtype=float)

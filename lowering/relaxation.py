@@ -1,0 +1,113 @@
+"""A conic program together with where each of its rows and columns came from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hullc.lowering.emit import Block, Weights
+from hullc.lowering.problem import Box, Problem, Rows
+from hullc.lowering.program import Cones, Program
+from hullc.lowering.rules.vertices import vertex_signs
+
+_ORDER = ("zero", "nonnegative", "second_order", "hermitian")
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """`columns` gives the problem's column for each of the program's; those past its size are weights.
+
+    `blocks` are in the program's row order. `bounds` are the model's rows that became bounds on variables.
+    `relaxed` marks the nonlinear columns in use. `unbounded` has a line for each argument of theirs that
+    lacks a bound: its column, and the statement that it is in.
+    """
+
+    problem: Problem = field(repr=False)
+    program: Program
+    box: Box
+    columns: np.ndarray
+    blocks: tuple[Block, ...] = field(repr=False)
+    weights: tuple[Weights, ...] = field(repr=False)
+    bounds: Rows = field(repr=False)
+    relaxed: np.ndarray
+    unbounded: np.ndarray
+
+    @cached_property
+    def origin(self) -> np.ndarray:
+        """Per row: statement, instance, part (-1 unless as written), and its block."""
+        lines = [
+            np.repeat(np.column_stack([block.origin, np.full(len(block.origin), number)]), block.size, axis=0)
+            for number, block in enumerate(self.blocks)
+        ]
+        return np.vstack([np.zeros((0, 4), dtype=np.int64), *lines])
+
+    def position(self, columns: np.ndarray) -> np.ndarray:
+        """The program's column for each of the problem's, or -1."""
+        places = np.full(self.problem.size, -1)
+        own = np.flatnonzero(self.columns < self.problem.size)
+        places[self.columns[own]] = own
+        return places[columns]
+
+    def to_problem(self, x: np.ndarray) -> np.ndarray:
+        """A program's point over the problem's columns, with NaN for those that it does not use."""
+        values, own = np.full(self.problem.size, np.nan), self.columns < self.problem.size
+        values[self.columns[own]] = x[own]
+        return values
+
+    def to_program(self, values: np.ndarray) -> np.ndarray:
+        """A true point over the program's columns. Its weights interpolate multilinearly."""
+        parts = [values]
+        for weights in self.weights:
+            offsets = (values[weights.factors] - weights.centre) / weights.radius
+            parts.append(((1 + offsets[:, None] * vertex_signs(offsets.shape[1])) / 2).prod(axis=2).ravel())
+        return np.concatenate(parts)[self.columns]
+
+
+def assemble(
+    blocks: Sequence[Block],
+    width: int,
+    box: Box,
+    shown: np.ndarray,
+    objective: tuple[np.ndarray, np.ndarray, float],
+) -> tuple[Program, np.ndarray, tuple[Block, ...]]:
+    """The program over the columns in use. The solver sees the bounds of `shown` columns only."""
+    ordered = tuple(sorted((b for b in blocks if len(b.b)), key=lambda block: _ORDER.index(block.kind)))
+    cost, quadratic, offset = objective
+    extra = width - len(cost)
+    firsts = np.cumsum([0, *(len(block.b) for block in ordered)])
+    nothing = np.zeros(0, dtype=np.int64)
+    rows = np.concatenate(
+        [nothing, *(block.rows + first for block, first in zip(ordered, firsts, strict=False))]
+    )
+    columns = np.concatenate([nothing, *(block.columns for block in ordered)])
+    values = np.concatenate([np.zeros(0), *(block.values for block in ordered)])
+    used = np.r_[(cost != 0) | (quadratic != 0), np.ones(extra, dtype=bool)]
+    used[columns] = True
+    kept = np.flatnonzero(used)
+    matrix = sparse.csr_array((values, (rows, (np.cumsum(used) - 1)[columns])), shape=(firsts[-1], len(kept)))
+    matrix.eliminate_zeros()
+
+    def sizes(kind: str) -> np.ndarray:
+        return np.concatenate([nothing, *(np.full(len(b.origin), b.size) for b in ordered if b.kind == kind)])
+
+    def padded(own: np.ndarray, weight: float) -> np.ndarray:
+        return np.concatenate([own, np.full(extra, weight)])[kept]
+
+    orders = np.sqrt(sizes("hermitian")).round().astype(np.int64)
+    program = Program(
+        A=matrix,
+        b=np.concatenate([np.zeros(0), *(block.b for block in ordered)]),
+        cones=Cones(len(sizes("zero")), len(sizes("nonnegative")), sizes("second_order"), orders),
+        cost=padded(cost, 0.0),
+        quadratic=padded(quadratic, 0.0),
+        offset=offset,
+        lower=padded(np.where(shown & (box.lower > -1e15), box.lower, -np.inf), 0.0),
+        upper=padded(np.where(shown & (box.upper < 1e15), box.upper, np.inf), np.inf),
+        implied_lower=padded(box.lower, 0.0),
+        implied_upper=padded(box.upper, 1.0),
+    )
+    return program, kept, ordered

@@ -1,0 +1,42 @@
+"""z = atan2(y, x), with rows only where x > 0.
+
+Four planes take their slopes from the edges of the box (Kocuk, Dey and Sun 2016). The angle less a plane is
+harmonic, so it is extreme on the boundary: at a corner, or where it is stationary along an edge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hullc.lowering.arrays import down, up
+from hullc.lowering.emit import Emitter
+from hullc.lowering.rules.base import Interval, Rule, Site, corners, emit_plane, facet_slopes
+
+
+class Arctangent(Rule):
+    def value(self, arguments: Sequence[Any], parameter: np.ndarray, library: Any) -> Any:
+        return library.arctan2(*arguments)
+
+    def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        angles = [np.arctan2(y[:, 0], x[:, 1]) for y in (lower, upper) for x in (lower, upper)]
+        continuous = (lower[:, 1] > 0) | (lower[:, 0] > 0) | (upper[:, 0] < 0)
+        least, most = (
+            np.where(continuous, np.min(angles, 0), -np.pi),
+            np.where(continuous, np.max(angles, 0), np.pi),
+        )
+        return down(least), up(most)
+
+    def envelope(self, emit: Emitter, site: Site) -> None:
+        right = site.lower[:, 1] > 0
+        y, x = corners(site)
+        for side, needed in ((1.0, site.over), (-1.0, site.under)):
+            for by_y, by_x in facet_slopes(site, np.arctan2(y, x), above=side > 0):
+                along_y = np.sqrt(x / by_y[:, None] - x**2) * [1, -1, 1, -1]
+                along_x = np.sqrt(-y / by_x[:, None] - y**2)
+                points_y = np.clip(np.hstack([y, np.nan_to_num(along_y), y]), y[:, :1], y[:, 1:2])
+                points_x = np.clip(np.hstack([x, x, np.nan_to_num(along_x)]), x[:, :1], x[:, 2:3])
+                points = points_y, points_x, np.arctan2(points_y, points_x)
+                emit_plane(emit, "arctangent plane", site, side, (by_y, by_x), points, needed & right)

@@ -1,0 +1,105 @@
+"""What a rule is given, and what it provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hullc.lowering.arrays import PADDING
+from hullc.lowering.emit import Emitter
+
+Interval = tuple[np.ndarray, np.ndarray]
+# The least half-width that a cone is scaled to. A smaller one would only magnify rounding.
+THINNEST = 1e-3
+
+
+@dataclass(frozen=True)
+class Site:
+    """Columns `z` that equal one function of `arguments`, which lie between `lower` and `upper`.
+
+    `under` marks where rows z >= f are needed, and `over` z <= f. `limited` marks where the model bounds z
+    itself, and `costly` where the objective has z. With `linear`, a rule emits no cone.
+    """
+
+    z: np.ndarray
+    arguments: np.ndarray
+    parameter: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    z_lower: np.ndarray
+    z_upper: np.ndarray
+    under: np.ndarray
+    over: np.ndarray
+    limited: np.ndarray
+    costly: np.ndarray
+    linear: bool
+
+
+class Rule(ABC):
+    """One kind of function. Bounds of arguments come as matrices with a line per term."""
+
+    @abstractmethod
+    def value(self, arguments: Sequence[Any], parameter: np.ndarray, library: Any) -> Any:
+        """The function itself, in the terms of `library`: NumPy or CasADi."""
+
+    @abstractmethod
+    def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        """Bounds on the function, rounded outward."""
+
+    def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        """Bounds on the arguments that follow from those on the function, and from its domain."""
+        return lower, upper
+
+    @abstractmethod
+    def envelope(self, emit: Emitter, site: Site) -> None:
+        """Emit rows that every point of the function's graph over the box satisfies."""
+
+    def needs_box(self, site: Site) -> np.ndarray:
+        """Where the envelope is weaker for an argument with no finite bound."""
+        return site.under | site.over
+
+
+def centre_and_radius(lower: np.ndarray, upper: np.ndarray) -> Interval:
+    """An interval that holds the given one. An unbounded one gets centre 0 and radius 1, for scale only."""
+    finite = np.isfinite(upper - lower)
+    centre = np.where(finite, (lower + upper) / 2, 0.0)
+    return centre, np.where(finite, np.maximum(upper - centre, centre - lower) * (1 + PADDING), 1.0)
+
+
+def corners(site: Site) -> Interval:
+    """The two coordinates of the corners of a plane box: bottom left, bottom right, top left, top right."""
+    (left, bottom), (right, top) = site.lower.T, site.upper.T
+    return np.column_stack([left, right, left, right]), np.column_stack([bottom, bottom, top, top])
+
+
+def facet_slopes(site: Site, values: np.ndarray, above: np.ndarray | bool) -> Iterator[Interval]:
+    """Slopes of the two planes that each pass through three corners, and lie above or below the fourth."""
+    width, height = (np.where(side > 1e-9, side, np.inf) for side in (site.upper - site.lower).T)
+    bottom, top = (values[:, 1] - values[:, 0]) / width, (values[:, 3] - values[:, 2]) / width
+    left, right = (values[:, 2] - values[:, 0]) / height, (values[:, 3] - values[:, 1]) / height
+    twist = values[:, 3] + values[:, 0] - values[:, 1] - values[:, 2]
+    straight = (twist < 0) == above
+    yield bottom, np.where(straight, left, right)
+    yield top, np.where(straight, right, left)
+
+
+def emit_plane(
+    emit: Emitter,
+    rule: str,
+    site: Site,
+    side: float,
+    slopes: Interval,
+    points: tuple[np.ndarray, np.ndarray, np.ndarray],
+    where: np.ndarray,
+) -> None:
+    """side * (z - a x - b y) <= its greatest value at `points`, which must include where that is attained."""
+    (a, b), (x, y, values) = slopes, points
+    along, across = a[:, None] * x, b[:, None] * y
+    rounding = PADDING * (np.abs(values) + np.abs(along) + np.abs(across))
+    intercept = (side * (values - along - across) + rounding).max(axis=1)
+    summands = [(site.z, side), (site.arguments[:, 0], -side * a), (site.arguments[:, 1], -side * b)]
+    emit.rows(rule, site.z, summands, intercept, where)

@@ -1,0 +1,82 @@
+"""z = x^p, which covers square roots and division. A fractional p needs x >= 0.
+
+It gets the chords of any curve, and no rows across a pole. The convex sides of sqrt(x) and of 1/x are cones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hullc.lowering.arrays import down, up
+from hullc.lowering.emit import Emitter
+from hullc.lowering.rules.base import Interval, Site
+from hullc.lowering.rules.curve import Curve
+from hullc.lowering.rules.square import from_magnitudes, magnitudes
+
+# The exponent 1/p is rounded, and that error grows with the logarithm of the base.
+_ROOT_ERROR = 1e-12
+
+
+class Power(Curve):
+    name = "power"
+
+    def value(self, arguments: Sequence[Any], parameter: np.ndarray, library: Any) -> Any:
+        return arguments[0] ** parameter
+
+    def slope(self, x: np.ndarray, parameter: np.ndarray) -> np.ndarray:
+        return parameter * x ** (parameter - 1)
+
+    def stationary(
+        self, k: np.ndarray, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray
+    ) -> np.ndarray:
+        return np.abs(k / parameter) ** (1 / (parameter - 1)) * [1, -1]
+
+    def domain(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        """A zero at an end takes the sign of the interval, so that a pole there has the right infinity."""
+        fractional = parameter != np.round(parameter)
+        lower = np.where((lower == 0) | (fractional & (lower < 0)), 0.0, lower)
+        upper = np.where((upper == 0) & (lower < 0), -0.0, upper)
+        unusable = (lower > upper) | (
+            (parameter < 0) & ((lower < 0) & (upper > 0) | (lower == 0) & (upper == 0))
+        )
+        return np.where(unusable, np.nan, lower), np.where(unusable, np.nan, upper)
+
+    def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        first, last = self.domain(lower[:, 0], upper[:, 0], parameter)
+        ends = first**parameter, last**parameter
+        least, most = down(np.minimum(*ends)), up(np.maximum(*ends))
+        even = parameter % 2 == 0
+        return np.where(even & (lower[:, 0] < 0) & (upper[:, 0] > 0), 0.0, least), most
+
+    def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        roots = [side ** (1 / parameter) for side in magnitudes(*z)]
+        least, most = np.minimum(*roots) * (1 - _ROOT_ERROR), np.maximum(*roots) * (1 + _ROOT_ERROR)
+        odd = parameter % 2 == 1
+        positive = (parameter != np.round(parameter)) | (odd & (z[0] >= 0))
+        first = np.where(positive, np.maximum(lower[:, 0], 0.0), lower[:, 0])
+        last = np.where(odd & (z[1] <= 0), np.minimum(upper[:, 0], 0.0), upper[:, 0])
+        narrowed = from_magnitudes(down(least), up(most), first, last)
+        return np.maximum(narrowed[0], first)[:, None], np.minimum(narrowed[1], last)[:, None]
+
+    def needs_box(self, site: Site) -> np.ndarray:
+        power = site.parameter
+        concave = (power > 0) & (power < 1)
+        convex = ~concave & ((site.lower[:, 0] >= 0) | ((power > 0) & (power % 2 == 0)))
+        return (site.under & ~convex) | (site.over & ~concave)
+
+    def envelope(self, emit: Emitter, site: Site) -> None:
+        super().envelope(emit, site)
+        if site.linear:
+            return
+        z, x, lower, upper = site.z, site.arguments[:, 0], site.lower[:, 0], site.upper[:, 0]
+        size = np.clip(np.where(np.isfinite(upper - lower), np.abs(lower + upper) / 2, 1.0), 1e-4, 1e4)
+        root = np.sqrt(size)
+        lines = [([(x, 1 / root)], up(root)), ([(x, 1 / root)], -root), ([(z, 2.0)], 0.0)]
+        emit.cones("root cone", z, lines, site.over & (site.parameter == 0.5) & (lower >= 0))
+        for sign, where in ((1.0, site.under & (lower >= 0)), (-1.0, site.over & (upper <= 0))):
+            scaled = (x, sign / size)
+            lines = [([scaled, (z, sign * size)], 0.0), ([scaled, (z, -sign * size)], 0.0), ([], 2.0)]
+            emit.cones("reciprocal cone", z, lines, where & (site.parameter == -1))

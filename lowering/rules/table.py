@@ -1,0 +1,25 @@
+"""The rule for each kind of nonlinear term."""
+
+from hullc.lowering.rules.arctangent import Arctangent
+from hullc.lowering.rules.base import Rule
+from hullc.lowering.rules.exponential import Exponential, Logarithm
+from hullc.lowering.rules.geomean import GeometricMean
+from hullc.lowering.rules.norm import Norm
+from hullc.lowering.rules.power import Power
+from hullc.lowering.rules.product import Product
+from hullc.lowering.rules.square import Square
+from hullc.lowering.rules.trigonometric import Cosine, Sine, Tangent
+
+RULES: dict[str, Rule] = {
+    "atan2": Arctangent(),
+    "cos": Cosine(),
+    "exp": Exponential(),
+    "geomean": GeometricMean(),
+    "log": Logarithm(),
+    "norm": Norm(),
+    "power": Power(),
+    "product": Product(),
+    "sin": Sine(),
+    "square": Square(),
+    "tan": Tangent(),
+}

@@ -1,0 +1,115 @@
+"""z = sin x, cos x or tan x, on any interval.
+
+With m the largest |x|, sine and cosine get the rows of the QC relaxation (Coffrin, Hijazi and Van Hentenryck
+2016) while m <= pi. On an interval [-m, m] with m <= pi/2 they get no others, so that gaps can be compared
+with published ones. Elsewhere they also get the chords of any curve.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hullc.lowering.arrays import PADDING, down, up
+from hullc.lowering.emit import Emitter
+from hullc.lowering.rules.base import THINNEST, Interval, Site
+from hullc.lowering.rules.curve import Curve
+
+_TURN = 2 * np.pi
+# Past this, an angle is too coarse to place within a turn.
+_LARGEST = 1e6
+
+
+def _meets(lower: np.ndarray, upper: np.ndarray, point: float, period: float) -> np.ndarray:
+    """Whether the interval may hold `point` plus a multiple of `period`."""
+    holds = np.floor((upper - point) / period + 1e-9) >= np.ceil((lower - point) / period - 1e-9)
+    return holds | ~(np.maximum(-lower, upper) < _LARGEST)
+
+
+class _Wave(Curve):
+    peak: float
+    between = (0.5,)
+
+    def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        lower, upper = lower[:, 0], upper[:, 0]
+        ends = self.at(lower, parameter), self.at(upper, parameter)
+        least = np.where(_meets(lower, upper, self.peak + np.pi, _TURN), -1.0, down(np.minimum(*ends)))
+        most = np.where(_meets(lower, upper, self.peak, _TURN), 1.0, up(np.maximum(*ends)))
+        return np.maximum(least, -1.0), np.minimum(most, 1.0)
+
+    def domain(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        usable = np.maximum(-lower, upper) < _LARGEST
+        return np.where(usable, lower, np.nan), np.where(usable, upper, np.nan)
+
+    def stationary(
+        self, k: np.ndarray, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray
+    ) -> np.ndarray:
+        # The extremes of each family rise or fall steadily, so only its first and last member matter.
+        bases = np.arccos(np.clip(k, -1, 1)) * [1, -1] + (self.peak - np.pi / 2)
+        first, last = np.ceil((lower - bases) / _TURN), np.floor((upper - bases) / _TURN)
+        return np.hstack([bases + first * _TURN, bases + last * _TURN])
+
+    def envelope(self, emit: Emitter, site: Site) -> None:
+        lower, upper = site.lower[:, 0], site.upper[:, 0]
+        reach = np.maximum(-lower, upper)
+        published = (lower == -upper) & (reach <= np.pi / 2)
+        self.published_rows(emit, site, reach)
+        self.chords(emit, site, ~published | (site.linear and self.name == "cos"))
+
+    def published_rows(self, emit: Emitter, site: Site, reach: np.ndarray) -> None:
+        raise NotImplementedError
+
+
+class Sine(_Wave):
+    name, peak = "sin", np.pi / 2
+
+    def slope(self, x: np.ndarray, parameter: np.ndarray) -> np.ndarray:
+        return np.cos(x)
+
+    def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        rising = np.maximum(-lower, upper) < 1.57
+        least, most = (np.arcsin(np.clip(side, -1, 1))[:, None] for side in z)
+        return np.where(rising, down(least), lower), np.where(rising, up(most), upper)
+
+    def published_rows(self, emit: Emitter, site: Site, reach: np.ndarray) -> None:
+        # On one side of zero, the chords include this tangent's better.
+        crosses = (site.lower[:, 0] <= 0) & (site.upper[:, 0] >= 0) & (reach <= np.pi)
+        for side in (1.0, -1.0):
+            self.line(emit, site, "sin tangent", side, np.cos(reach / 2), crosses)
+
+
+class Cosine(_Wave):
+    name, peak = "cos", 0.0
+
+    def slope(self, x: np.ndarray, parameter: np.ndarray) -> np.ndarray:
+        return -np.sin(x)
+
+    def published_rows(self, emit: Emitter, site: Site, reach: np.ndarray) -> None:
+        """z <= 1 - a x^2 through the ends of [-m, m]. The secant of [-m, m] is the bound on z."""
+        if site.linear:
+            return
+        z, x = site.z, site.arguments[:, 0]
+        root = np.sqrt(0.5) * np.sinc(reach / _TURN) * (1 - PADDING)
+        size = np.maximum(root * reach, THINNEST)
+        drop = [(z, -1 / size)]
+        lines = [(drop, up(1 / size + size)), (drop, 1 / size - size), ([(x, 2 * root)], 0.0)]
+        emit.cones("cos parabola", z, lines, site.over & (reach <= np.pi))
+
+
+class Tangent(Curve):
+    name = "tan"
+
+    def slope(self, x: np.ndarray, parameter: np.ndarray) -> np.ndarray:
+        return np.cos(x) ** -2.0
+
+    def domain(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        pole = _meets(lower, upper, np.pi / 2, np.pi)
+        return np.where(pole, np.nan, lower), np.where(pole, np.nan, upper)
+
+    def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
+        first, last = self.domain(lower[:, 0], upper[:, 0], parameter)
+        return down(np.tan(first)), up(np.tan(last))
+
+    def stationary(
+        self, k: np.ndarray, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray
+    ) -> np.ndarray:
+        return np.round((lower + upper) / _TURN) * np.pi + np.arctan(np.sqrt(np.maximum(k - 1, 0))) * [1, -1]
