@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hullc.backends.export_cbf import cbf_text
+from hullc.backends.export_fields import legal_names
 from hullc.backends.export_lp import lp_text
 from hullc.backends.export_mps import mps_text
-from hullc.backends.export_fields import legal_names
 from hullc.grammar.diagnostics import refusal
 from hullc.lowering.program import Program
 

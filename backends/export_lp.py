@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from hullc.backends.export_quadratic import OBJECTIVE, quadratic_form
 from hullc.backends.export_fields import joined, numbers
+from hullc.backends.export_quadratic import OBJECTIVE, quadratic_form
 from hullc.lowering.program import Program
 
 _TERMS_PER_LINE = 3
