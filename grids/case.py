@@ -89,7 +89,9 @@ class Rows:
         place = self.matrix.place(int(self.positions[row]))
         self.findings.fault(code, f"{self.label(row)} {message}", place, hint)
 
-    def flag(self, code: str, faulty: np.ndarray, message: str, hint: str, **values: np.ndarray) -> None:
+    def flag(
+        self, code: str, faulty: np.ndarray | np.bool_, message: str, hint: str, **values: np.ndarray
+    ) -> None:
         """Reports the first few faulty rows. `message` may name columns, or `values`, in braces."""
         rows = np.flatnonzero(faulty)
         for row in rows[:_SHOWN]:

@@ -98,7 +98,7 @@ def _read(rows: Rows, base: float, low: np.ndarray, high: np.ndarray) -> _Costs:
 
     curves = np.flatnonzero((model == PIECEWISE) & (counts > 0))
     pieces = _pieces(rows.only(curves), data[curves], counts[curves], base, low[curves], high[curves])
-    overflows = ~np.isfinite(coefficients).all(axis=1)
+    overflows = ~np.isfinite(np.abs(coefficients).max(axis=1))
     overflows[curves[pieces["curve"][~np.isfinite(pieces["slope"] + pieces["intercept"])]]] = True
     rows.flag("case-bad-cost", overflows, "has a cost too large to hold in per unit", "scale the costs")
     return _Costs(coefficients, curves, pieces)

@@ -10,8 +10,9 @@ def lower_envelope(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The slopes and intercepts of the envelope on [low, high], and its largest relative drop.
 
-    The curve joins the points and carries on straight past both ends. The drop is measured from the maximum
-    of the curve's pieces, which is what MATPOWER optimises. There are no pieces if no line lies below the curve.
+    The curve joins the points and carries on straight past both ends. The drop is measured from the
+    maximum of the curve's pieces, which is what MATPOWER optimises. It is infinite if no line lies below
+    the curve.
     """
     slopes = np.diff(y) / np.diff(x)
     knots = np.unique([*x[(low < x) & (x < high)], *(end for end in (low, high) if np.isfinite(end))])

@@ -20,7 +20,7 @@ _REFUSED = {
     "storage": "storage",
     "switches": "switch",
     "three-phase elements": "bus3p gen3p load3p line3p xfmr3p shunt3p buslink",
-    "admittances outside the branch matrix": "branch_g branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
+    "extra branch admittances": "branch_g branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
 }
 _RELAXED = {
     "A": "user-defined linear constraints",

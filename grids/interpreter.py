@@ -1,4 +1,4 @@
-"""Runs the statements of a case file. There are no loops, no user functions and no access to anything else."""
+"""Runs the statements of a case file. It has no loops, no user functions and no access to files."""
 
 from __future__ import annotations
 

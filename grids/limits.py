@@ -1,4 +1,4 @@
-"""What one case file may cost. Each limit is several times what the largest public grid needs."""
+"""What one case file may cost. Every limit is well above what a grid of 80,000 buses needs."""
 
 from __future__ import annotations
 

@@ -190,7 +190,7 @@ def _dcline_columns(dcline: Rows, base: float) -> Columns:
 
 
 def _islands(count: int, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """The least bus of each bus's island. Importing scipy's routine would take longer than reading most grids."""
+    """The least bus of each bus's island. Importing scipy's routine takes longer than reading most grids."""
     labels = np.arange(count)
     while np.any((left := labels[sources]) != (right := labels[targets])):
         np.minimum.at(labels, np.maximum(left, right), np.minimum(left, right))

@@ -115,7 +115,7 @@ class Calculator:
         picked = values.T.flat[self._positions(subscript, values.size, place, grow=False)]
         if subscript is None:
             return picked[:, None]
-        # A vector picked from a vector keeps the orientation of its source, and otherwise that of the subscript.
+        # A vector picked from a vector lies as its source does; any other result as the subscript does.
         if values.size > 1 and 1 in values.shape and 1 in subscript.shape:
             return picked[None, :] if len(values) == 1 else picked[:, None]
         if subscript.dtype == bool:

@@ -1,0 +1,333 @@
+"""Loads the tables that a model declares from JSON, CSV or a Python mapping."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hullc import datacells
+from hullc.csvfiles import read_csv
+from hullc.datacells import FILE_BYTES, ID_COLUMNS, CellError, RawTable, matching, name_of, number_of
+from hullc.grammar.diagnostics import Diagnostic, InputError, Source, refusal, suggestion, warning
+from hullc.grammar.syntax import Column, TableDeclaration
+from hullc.grammar.text import encoding_warning, read_source
+from hullc.jsonfiles import read_json, shaped_table
+from hullc.lowering.tables import Dataset, Table
+
+_CSV_SUFFIXES = (".csv", ".tsv")
+_PARAMS = "params"
+_SHOWN = 5
+_NAME_CHARACTERS = 200
+# numpy pads every name of a table to the longest.
+_PADDED_CHARACTERS = 100_000_000
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_NUMBER_LIKE = re.compile(r"[\s+\-−.,']*+[0-9][\s0-9+\-.,'eE%]*+|\s*[+-]?inf(inity)?\s*", re.IGNORECASE)
+_NUMBER_HINT = "write a plain number such as 1234.5, or inf"
+
+_Cell = TypeVar("_Cell")
+
+
+def load_tables(
+    source: str | os.PathLike[str] | Mapping[str, Any], declarations: Sequence[TableDeclaration]
+) -> Dataset:
+    """Reads a JSON file, a CSV file, a folder of CSV files, or a mapping shaped like the JSON.
+
+    Only declared columns are read. One with a default may be absent, and holds NaN where it is blank.
+    """
+    if isinstance(source, Mapping):
+        loader = _Loader("<dict>", declarations)
+        loader.read_mapping(source)
+    elif not isinstance(source, str | os.PathLike):
+        hint = "give the path of a JSON file, a CSV file or a folder, or a dict"
+        raise refusal("data-bad-shape", f"data cannot be read from a {type(source).__name__}", None, hint)
+    else:
+        loader = _Loader(os.fspath(source), declarations)
+        if os.path.isdir(source):
+            loader.read_folder(Path(source))
+        else:
+            loader.read_file(Path(source))
+    return loader.dataset()
+
+
+class _Loader:
+    def __init__(self, name: str, declarations: Sequence[TableDeclaration]) -> None:
+        self.name = name
+        self.declared = {declaration.name: declaration.columns for declaration in declarations}
+        self.offered: list[str] = []
+        self.raw: dict[str, RawTable] = {}
+        self.sources: dict[str, Source] = {}
+        self.scalars: dict[str, float] = {}
+        self.faults: list[Diagnostic] = []
+        self.notes: list[Diagnostic] = []
+
+    def wanted(self, table: str) -> list[str]:
+        return list(dict.fromkeys([*ID_COLUMNS, *(column.name for column in self.declared[table])]))
+
+    def one_of(self, name: str, offered: Sequence[str], others: Sequence[str], place: str) -> int | None:
+        found = matching(name, offered, others)
+        if len(found) > 1:
+            message = f"'{name}' is given twice, as {offered[found[0]]!r} and {offered[found[1]]!r}"
+            raise refusal("data-duplicate", message, place, "keep one of the two")
+        return found[0] if found else None
+
+    def read_file(self, path: Path) -> None:
+        source = read_source(path, FILE_BYTES, self.name)
+        suffix = path.suffix.lower()
+        if suffix == ".json" or (suffix not in _CSV_SUFFIXES and re.match(r"\s*[\[{]", source.text)):
+            self.sources = dict.fromkeys(self.declared, source)
+            content = read_json(source)
+            if isinstance(content, list) and len(self.declared) == 1:
+                content = dict.fromkeys(self.declared, content)
+            if not isinstance(content, dict):
+                hint = 'write {"n": 3, "arc": [...]}, with a key for each parameter and table'
+                raise refusal("data-bad-shape", "the JSON is not an object", self.name, hint)
+            self.read_mapping(content)
+            return
+        names = list(self.declared)
+        named = [name for name in names if matching(name, [path.stem], names)]
+        if not named and (not names or matching(_PARAMS, [path.stem], names)):
+            self.read_params(source)
+        elif len(named or names) == 1:
+            self.read_table((named or names)[0], source)
+        else:
+            message = f"a CSV file holds one table, and '{path.stem}' is none of: {', '.join(names)}"
+            raise refusal(
+                "data-missing-table", message, self.name, "give a folder with a file named for each table"
+            )
+
+    def read_folder(self, folder: Path) -> None:
+        try:
+            paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in _CSV_SUFFIXES)
+        except OSError as error:
+            message = f"the folder cannot be read: {error.strerror}"
+            raise refusal("file-unreadable", message, self.name, "check its permissions") from None
+        if not paths:
+            hint = "name a JSON file itself, or put a file TABLE.csv here for each table"
+            raise refusal("data-missing-table", "the folder holds no CSV file", self.name, hint)
+        self.offered = [path.stem for path in paths]
+        for name in dict.fromkeys([*self.declared, _PARAMS]):
+            try:
+                if (found := self.one_of(name, self.offered, list(self.declared), self.name)) is None:
+                    continue
+                source = read_source(paths[found], FILE_BYTES)
+                if name in self.declared:
+                    self.read_table(name, source)
+                else:
+                    self.read_params(source)
+            except InputError as error:
+                self.faults += error.diagnostics
+
+    def read_table(self, name: str, source: Source) -> None:
+        self.raw[name], self.sources[name] = read_csv(source, self.wanted(name)), source
+
+    def read_params(self, source: Source) -> None:
+        raw = read_csv(source, ("name", "value"))
+        names, cells = (self.cells(raw, header, ()) for header in ("name", "value"))
+        if names is None or cells is None:
+            raise refusal(
+                "data-no-header", "parameters need two columns", source.name, "begin with: name,value"
+            )
+        values = self.numbers(
+            raw, "value", cells, datacells.decimal_mark(cells, raw.separator), optional=False
+        )
+        self.scalars = dict(zip(self.names(raw, "name", names), values.tolist(), strict=True))
+
+    def read_mapping(self, content: Mapping[str, Any]) -> None:
+        items = [(key, value) for key, value in content.items() if isinstance(key, str)]
+        # A number such as "N" beside a table `n` is a parameter, not another spelling of the table.
+        tables = [
+            item for item in items if item[0] in self.declared or not isinstance(item[1], numbers.Real | str)
+        ]
+        self.offered = [key for key, _ in tables]
+        for name in self.declared:
+            try:
+                if (found := self.one_of(name, self.offered, list(self.declared), self.name)) is not None:
+                    origin = f"{self.name}: table '{name}'"
+                    self.raw[name] = shaped_table(tables[found][1], origin, self.wanted(name))
+            except InputError as error:
+                self.faults += error.diagnostics
+        for key, value in items:
+            numeric = isinstance(value, numbers.Real) or (
+                isinstance(value, str) and _NUMBER_LIKE.fullmatch(value)
+            )
+            if numeric and key not in self.declared:
+                self.read_scalar(key, value)
+
+    def read_scalar(self, key: str, value: Any) -> None:
+        try:
+            self.scalars[name_of(key)] = number = number_of(value, ".")
+        except CellError as error:
+            # It may be a date or a version, which no model reads, so it is only passed over aloud.
+            self.notes.append(
+                warning("data-unused", f"'{key}' {error}, so it sets nothing", self.name, _NUMBER_HINT)
+            )
+        else:
+            if math.isnan(number):
+                self.faults.append(Diagnostic("data-bad-value", f"'{key}' is NaN", self.name, _NUMBER_HINT))
+
+    def dataset(self) -> Dataset:
+        self.raise_faults()
+        missing = {}
+        for name in [name for name in self.declared if name not in self.raw]:
+            unclaimed = [other for other in self.offered if other not in self.raw]
+            hint = suggestion(name, unclaimed, f"add a JSON key '{name}', or a file {name}.csv in a folder")
+            missing[name] = Diagnostic(
+                "data-missing-table", f"the data has no table '{name}'", self.name, hint
+            )
+        names = {table: self.row_names(table) for table in self.raw}
+        columns = {table: self.columns(table, names, missing) for table in self.raw}
+        self.raise_faults()
+        tables = {table: Table(_ids(names[table]), columns[table]) for table in self.raw}
+        return Dataset(self.name, tables, self.scalars, missing, notes=tuple(dict.fromkeys(self.notes)))
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            raise InputError(*dict.fromkeys(self.faults))
+
+    def cells(self, raw: RawTable, name: str, declared: Sequence[str]) -> Sequence[Any] | None:
+        found = self.one_of(name, [header for header, _ in raw.columns], declared, raw.origin)
+        return None if found is None else raw.columns[found][1]
+
+    def row_names(self, table: str) -> list[str]:
+        raw = self.raw[table]
+        declared = [column.name for column in self.declared[table]]
+        for header in ID_COLUMNS:
+            is_data = header == "name" and header in declared
+            if not is_data and (cells := self.cells(raw, header, declared)) is not None:
+                names = self.names(raw, header, cells)
+                if len(names) * max(map(len, names), default=0) > _PADDED_CHARACTERS:
+                    message = "the names are too long for a table with this many rows"
+                    raise refusal("data-too-large", message, raw.origin, "shorten the longest names")
+                if table in self.sources and (note := encoding_warning(self.sources[table], names)):
+                    self.notes.append(note)
+                if (
+                    raw.separator
+                    and names
+                    and names[-1].casefold() in ("total", "totals", "sum", "grand total")
+                ):
+                    message = f"the last row, '{names[-1]}', is read as data"
+                    self.notes.append(
+                        warning("data-total-row", message, raw.origin, "remove it if it is a sum")
+                    )
+                return names
+        return list(map(str, range(1, raw.length + 1)))
+
+    def names(self, raw: RawTable, header: str, cells: Sequence[Any]) -> list[str]:
+        seen: set[str] = set()
+
+        def fresh(cell: Any) -> str:
+            name = _filled_name(cell)
+            if name in seen:
+                raise CellError(f"is {name!r}, as in an earlier row", code="data-duplicate")
+            seen.add(name)
+            return name
+
+        return self.each(raw, header, cells, fresh, "", "give each row a name of its own")
+
+    def columns(
+        self, table: str, names: dict[str, list[str]], missing: dict[str, Diagnostic]
+    ) -> dict[str, np.ndarray]:
+        raw, declared = self.raw[table], self.declared[table]
+        found = {column.name: self.cells(raw, column.name, self.wanted(table)) for column in declared}
+        numeric = [cell for column in declared if not column.table for cell in found[column.name] or ()]
+        mark = datacells.decimal_mark(numeric, raw.separator)
+        columns = {}
+        for column in declared:
+            cells = found[column.name] if raw.length else ()
+            if cells is None:
+                self.absent(table, column)
+            elif column.table is None:
+                columns[column.name] = self.numbers(raw, column.name, cells, mark, column.default is not None)
+            elif column.table in missing and raw.length:
+                self.faults.append(missing[column.table])
+            else:
+                columns[column.name] = self.references(raw, column, cells, names.get(column.table, []))
+        return columns
+
+    def absent(self, table: str, column: Column) -> None:
+        raw, wanted = self.raw[table], set(map(datacells.simplified, self.wanted(table)))
+        unread = [header for header, _ in raw.columns if datacells.simplified(header) not in wanted]
+        longer = [header for header in unread if re.match(rf"\s*{re.escape(column.name)}\b", header, re.I)]
+        near = f"did you mean '{longer[0]}'?" if longer else suggestion(column.name, unread)
+        message = f"table '{table}' has no column '{column.name}'"
+        if column.default is None:
+            hint = near or "add it, or give it a default in the model"
+            self.faults.append(Diagnostic("data-missing-column", message, raw.origin, hint))
+        elif near:
+            self.notes.append(warning("data-unused", f"{message}, so its default applies", raw.origin, near))
+
+    def numbers(
+        self, raw: RawTable, header: str, cells: Sequence[Any], mark: str | None, optional: bool
+    ) -> np.ndarray:
+        def number(cell: Any) -> float:
+            value = number_of(cell, mark)
+            if math.isnan(value) and not optional:
+                raise CellError("is blank or NaN, and the model gives no default")
+            return value
+
+        values = datacells.plain_numbers(cells, mark)
+        return (
+            np.array(self.each(raw, header, cells, number, 0.0, _NUMBER_HINT)) if values is None else values
+        )
+
+    def references(self, raw: RawTable, column: Column, cells: Sequence[Any], names: list[str]) -> np.ndarray:
+        positions = {name: position for position, name in enumerate(names)}
+
+        def position(cell: Any) -> int:
+            name = _filled_name(cell)
+            # Data frames write a column of whole numbers as 7.0.
+            form = name if name in positions else re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", name)
+            if form in positions:
+                return positions[form]
+            raise CellError(
+                f"is {name!r}, which is not a row of table '{column.table}'", code="data-unknown-row"
+            )
+
+        hint = f"its rows include: {', '.join(names[:_SHOWN])}" if names else "that table has no rows"
+        return np.array(self.each(raw, column.name, cells, position, 0, hint), dtype=np.int64)
+
+    def each(
+        self,
+        raw: RawTable,
+        header: str,
+        cells: Sequence[Any],
+        read: Callable[[Any], _Cell],
+        filler: _Cell,
+        hint: str,
+    ) -> list[_Cell]:
+        """Reads every cell, and reports the first few that are at fault."""
+        values, faults = [], 0
+        for row, cell in enumerate(cells):
+            try:
+                values.append(read(cell))
+            except CellError as error:
+                values.append(filler)
+                self.faults.append(Diagnostic(error.code, f"'{header}' {error}", raw.place(row), hint))
+                if (faults := faults + 1) == _SHOWN:
+                    return values + [filler] * (len(cells) - len(values))
+        return values
+
+
+def _filled_name(cell: Any) -> str:
+    name = name_of(cell)
+    if not name:
+        raise CellError("is blank")
+    if len(name) > _NAME_CHARACTERS:
+        raise CellError(f"is longer than {_NAME_CHARACTERS} characters")
+    if not name.isascii() and re.search("[\ud800-\udfff]", name):
+        raise CellError("holds half of a Unicode character")
+    return name
+
+
+def _ids(names: list[str]) -> np.ndarray:
+    """Integers if every name is one as written, so that "007" stays text."""
+    if all(map(_INTEGER.fullmatch, names)):
+        return np.array(names, dtype=np.int64)
+    return np.array(names, dtype=str)
