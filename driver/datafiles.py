@@ -321,8 +321,8 @@ def _filled_name(cell: Any) -> str:
         raise CellError("is blank")
     if len(name) > _NAME_CHARACTERS:
         raise CellError(f"is longer than {_NAME_CHARACTERS} characters")
-    if not name.isascii() and re.search("[\ud800-\udfff]", name):
-        raise CellError("holds half of a Unicode character")
+    if not name.isprintable() and (found := re.search(r"[\0-\x08\x0b-\x1f\x7f\ud800-\udfff]", name)):
+        raise CellError(f"holds the unprintable character {found.group()!r}")
     return name
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-import io
+import os
+import pickle
 import struct
-import warnings
+import subprocess
+import sys
 import zlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,20 +25,18 @@ _COMPRESSED = 15
 
 def read_mat(data: bytes, name: str) -> dict[str, Value]:
     """The variables of a file in the formats up to version 7."""
-    from scipy.io import loadmat
-
     hint = "save it again with save('case.mat', 'mpc', '-v7')"
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
         raise refusal("bad-mat-file", "version 7.3 and Octave's own formats are not supported", name, hint)
     if _unpacks_past_limit(data):
         raise too_large(name, limits.FILE_BYTES)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            variables = loadmat(io.BytesIO(data), simplify_cells=True)
-    except Exception as error:  # scipy reports damaged files with many kinds of exception.
-        raise refusal("bad-mat-file", f"this is not a readable .mat file: {error}", name, hint) from None
-    return read_mapping({key: value for key, value in variables.items() if not key.startswith("__")}, name)
+    command = [sys.executable, "-P", "-W", "ignore", str(Path(__file__).with_name("matprocess.py"))]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    process = subprocess.run(command, input=data, capture_output=True, env=environment, check=False)
+    if process.returncode:
+        cause = process.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it is damaged"
+        raise refusal("bad-mat-file", f"this is not a readable .mat file: {cause[:200]}", name, hint)
+    return read_mapping(pickle.loads(process.stdout), name)
 
 
 def read_mapping(mapping: Mapping[Any, Any], name: str, depth: int = 0) -> dict[str, Value]:

@@ -137,6 +137,7 @@ def test_warnings(tmp_path, content, code):
         ("id,unit_cost\n\na,", "data-bad-value", "item.csv:3"),
         ("id,unit_cost\na,NaN", "data-bad-value", "no default"),
         ("id,unit_cost\na,1e999", "data-bad-value", "too large"),
+        ("id,unit_cost\n\x1b[32ma,1", "data-bad-value", "unprintable"),
         ("id,unit_cost\na,1_0", "data-bad-value", "not a number"),
         ("id,unit_cost\na,1,5", "data-uneven-rows", "3 cells"),
         ("id,unit_cost,cap\na,1", "data-uneven-rows", "2 cells"),

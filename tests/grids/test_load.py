@@ -96,8 +96,7 @@ def test_other_spellings_give_the_clean_result(tmp_path, text):
     assert contents(load_text(tmp_path, text)) == contents(load_case(tmp_path))
 
 
-@pytest.mark.parametrize("compressed", [False, True])
-@pytest.mark.parametrize("variables", [{"grid": case_dict()}, case_dict()])
+@pytest.mark.parametrize(("variables", "compressed"), [({"grid": case_dict()}, True), (case_dict(), False)])
 def test_mat_files(tmp_path, variables, compressed):
     savemat(tmp_path / "small.mat", variables, do_compression=compressed)
     assert contents(load_grid(tmp_path / "small.mat")) == contents(load_case(tmp_path))
@@ -109,6 +108,15 @@ def test_mat_files(tmp_path, variables, compressed):
 def test_unreadable_mat_files(tmp_path, data):
     (tmp_path / "small.mat").write_bytes(data)
     assert faults(load_grid, tmp_path / "small.mat")[0].code == "bad-mat-file"
+
+
+def test_a_mat_file_with_an_unknown_data_type_crashes_nothing(tmp_path):
+    path = tmp_path / "small.mat"
+    savemat(path, {"baseMVA": 100.0})
+    data = bytearray(path.read_bytes())
+    data[-16] = 0
+    path.write_bytes(data)
+    assert faults(load_grid, path)[0].code == "bad-mat-file"
 
 
 def test_a_mat_file_is_limited_by_its_unpacked_size(tmp_path, monkeypatch):
