@@ -11,7 +11,7 @@ from hullc.grids import limits
 _TOKEN = re.compile(
     r"""
       (?P<space>[^\S\n]++|\.\.\.[^\n]*+\n?)
-    | (?P<comment>[%\#][^\n]*+)
+    | (?P<comment>[%\#][^\n]*+(?:\s*+[%\#](?!\{)[^\n]*+)*+)  # PGLib ends in many thousand comment lines
     | (?P<newline>\n)
     | (?P<number>(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][+-]?[0-9]++)?)
     | (?P<name>[A-Za-z][A-Za-z0-9_]*+)
