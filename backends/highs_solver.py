@@ -27,11 +27,15 @@ _OPTIONS = {
     "solver": "simplex",
     "primal_feasibility_tolerance": FEASIBILITY,
     "dual_feasibility_tolerance": FEASIBILITY,
-    "simplex_scale_strategy": 0,
     "small_matrix_value": 1e-12,
     # Devex pricing: steepest-edge weights would be computed afresh after every change of rows.
     "simplex_dual_edge_weight_strategy": 1,
 }
+# Per option: the value that saves pivots, and HiGHS's safer default. Costs perturbed anew in each round
+# move the whole basis, and its scaling only adds pivots on rows that are already well scaled.
+_QUICK_OR_SAFE = {"simplex_scale_strategy": (0, 2), "dual_simplex_cost_perturbation_multiplier": (0.0, 1.0)}
+# Pivots per row and column, past which a quick run is taken to be stalling.
+_PATIENCE = 5
 
 
 def solve(program: Program, settings: Settings) -> Solution:
@@ -44,6 +48,7 @@ class _Highs:
         self.refused = False
         for name, value in _OPTIONS.items():
             self.highs.setOptionValue(name, value)
+        self._choose(safe=settings.attempt > 0)
         self.highs.setOptionValue("random_seed", settings.attempt)
         if stop := settings.stop:
 
@@ -78,12 +83,20 @@ class _Highs:
         if vertex.status == "failed" or (vertex.status == "infeasible" and vertex.multipliers is None):
             # A basis gone bad is cured by a cold start, and presolve gives no ray.
             self.highs.clearSolver()
+            self._choose(safe=True)
             self.highs.setOptionValue("presolve", "on" if vertex.status == "failed" else "off")
             vertex = self._run(deadline - time.perf_counter())
         return vertex
 
+    def _choose(self, *, safe: bool) -> None:
+        self.safe = safe
+        for name, values in _QUICK_OR_SAFE.items():
+            self.highs.setOptionValue(name, values[safe])
+
     def _run(self, seconds: float) -> Vertex:
         highs = self.highs
+        pivots = 1000 + _PATIENCE * (highs.getNumRow() + highs.getNumCol())
+        highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf if self.safe else pivots)
         # The limit is on the time of all runs together.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 1e-6))
         if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus().name == "kNotset":

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from hullc.backends.certify import certify
+from hullc.backends.certify import certify, proves_infeasible
 from hullc.backends.interface import Settings, Solution, Status
 from hullc.backends.outer_cuts import axis_normals, disaggregated, separate, tangent_normals
 from hullc.lowering.program import Program
@@ -79,6 +79,9 @@ def solve_by_cuts(
     status = search.run(started + settings.time_limit)
     height, width = program.A.shape
     duals = [np.bincount(origin, z, height)[:height].astype(float) for z in search.duals]
+    if status == "stopped":
+        # An unfinished first round may prove less than the box does alone.
+        duals.append(np.zeros(height))
     z = max(duals, key=lambda z: certify(program, z).bound) if len(duals) > 1 else next(iter(duals), None)
     x = None if search.x is None or status in ("infeasible", "unbounded") else search.x[:width]
     return Solution(status, x, z, time.perf_counter() - started, search.iterations)
@@ -152,15 +155,11 @@ class _Search:
                 return "stopped"
             vertex = self._solve(seconds)
             self.iterations += vertex.iterations
-            if vertex.status == "unbounded" or (vertex.status == "infeasible" and boxed):
-                if vertex.status == "infeasible":
-                    boxed = self._confine(math.inf)
-                elif not radii:
-                    self.duals = []
-                    return "unbounded"
-                else:
-                    boxed = self._confine(radii.pop(0))
-                values = []
+            if vertex.status == "unbounded" and not radii:
+                self.duals = []
+                return "unbounded"
+            if vertex.status == "unbounded" or (boxed and radii and self._needs_room(vertex)):
+                boxed, values = self._confine(radii.pop(0)), []
                 continue
             if vertex.status != "optimal":
                 return self._end(vertex)
@@ -210,6 +209,13 @@ class _Search:
         else:
             self.duals += last
         return "inaccurate" if vertex.status == "failed" and self.x is not None else vertex.status
+
+    def _needs_room(self, vertex: Vertex) -> bool:
+        """Whether the linear program may be infeasible only because of the box that stands in."""
+        if vertex.status != "infeasible":
+            return False
+        ray = vertex.multipliers
+        return ray is None or not proves_infeasible(self.program, self._dual(ray))
 
     def _confine(self, radius: float) -> bool:
         """Stand in for infinite bounds until there are cuts enough. Says whether the box is in force."""

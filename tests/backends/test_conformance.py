@@ -111,6 +111,15 @@ def test_a_program_bounded_only_by_its_cone(solve, radius):
     assert solution.z == pytest.approx(radius * np.array([5, 3, 4]), rel=1e-4)
 
 
+def test_a_program_feasible_only_far_away(solve):
+    # Minimise x - y with x >= 1000 and |(y + z, y - z)| <= 1.
+    cone = [([0, 0, 0], 1), ([0, -1, -1], 0), ([0, -1, 1], 0)]
+    problem = program([1, -1, 0], nonnegative=[([-1e-3, 0, 0], -1)], second_order=[cone])
+    solution = solve(problem)
+    assert solution.status == "optimal"
+    assert problem.objective(solution.x) == pytest.approx(1000 - 0.5**0.5, rel=2e-6)
+
+
 @pytest.mark.parametrize("limit", [{"time_limit": 0.0}, {"stop": lambda: True}])
 def test_no_time_at_all(solve, limit):
     problem, optimum = OPTIMA["large cone"]

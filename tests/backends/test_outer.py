@@ -9,7 +9,7 @@ import pytest
 from backends.conic_programs import OPTIMA, ball, program, random_program
 
 from hullc.backends import highs_solver
-from hullc.backends.certify import certify, into_dual_cone
+from hullc.backends.certify import certify, into_dual_cone, proves_infeasible
 from hullc.backends.interface import Settings
 from hullc.backends.outer import TooLarge, Vertex, solve_by_cuts
 
@@ -73,6 +73,15 @@ def test_a_known_optimum_is_proved_at_once():
 def test_a_wrong_optimum_is_not_believed():
     solution = solve_by_cuts(ball([3, -4], 2), Settings(), Watched(), np.array([0.0, 2.0]))
     assert solution.x == pytest.approx([-1.2, 1.6], abs=5e-3)
+
+
+def test_an_infeasible_program_with_a_direction_of_descent_is_not_called_unbounded():
+    disc = [([0, 0, 0], 1), ([-1, 0, 0], 0), ([0, -1, 0], 0)]
+    box = np.array([10, 10, np.inf])
+    problem = program([0, 0, -1], nonnegative=[([-1, -1, 0], -1.5)], second_order=[disc], box=box)
+    solution = highs_solver.solve(problem, Settings())
+    assert solution.status == "infeasible"
+    assert proves_infeasible(problem, solution.z)
 
 
 def test_rows_that_highs_refuses_are_not_left_out():
