@@ -25,11 +25,13 @@ _STATUS: dict[str, Status] = {
     "CallbackTerminated": "stopped",
 }
 
-# Per attempt: the largest cost coefficient after scaling, and settings.
+# Per attempt: the largest cost coefficient after scaling, and settings. A solve that fails has usually lost
+# accuracy in its factorisation, which more regularisation mends. Semidefinite programs need that from the start.
 _ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
-    (10.0, {}),
-    (1.0, {"equilibrate_enable": False}),
-    (100.0, {"static_regularization_constant": 1e-10, "max_step_fraction": 0.95}),
+    (10.0, {"static_regularization_constant": 1e-8}),
+    (10.0, {"static_regularization_constant": 1e-7}),
+    (10.0, {"static_regularization_constant": 1e-6}),
+    (100.0, {"static_regularization_constant": 3e-7, "max_step_fraction": 0.95}),
     (1.0, {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9}),
 )
 
@@ -37,7 +39,7 @@ _ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
 def solve(program: Program, settings: Settings) -> Solution:
     started = time.perf_counter()
     rows, columns = program.A.shape
-    largest, overrides = _ATTEMPTS[settings.attempt % len(_ATTEMPTS)]
+    largest, overrides = _ATTEMPTS[(settings.attempt + bool(len(program.cones.hermitian))) % len(_ATTEMPTS)]
     size = np.abs(program.cost).max(initial=0.0) or program.quadratic.max(initial=0.0) or 1.0
     scale = largest / size
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from hullc.compiler.encodings import ENCODINGS
 from hullc.compiler.plan import Plan
 from hullc.compiler.planner import make_plan
@@ -151,7 +153,9 @@ def size_of(program: Program) -> dict[str, int]:
 def unbounded_warnings(relaxation: Relaxation) -> list[Diagnostic]:
     """One warning for each statement that has factors with no finite bound."""
     problem, names = relaxation.problem, Names(relaxation.problem)
-    columns, statements = relaxation.unbounded.T
+    terms, columns = relaxation.factors.T
+    unbounded = np.isinf(relaxation.box.upper[columns] - relaxation.box.lower[columns])
+    columns, statements = columns[unbounded], problem.owner[terms[unbounded], 0]
     warnings = []
     for number in sorted(set(statements.tolist())):
         own = sorted(set(columns[statements == number].tolist()))

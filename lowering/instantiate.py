@@ -115,21 +115,27 @@ class _Builder:
         static: list[Pattern] = []
         dynamic: list[Pattern] = []
         for number, statement in enumerate(self.statements):
-            frame = self.evaluator.frame(statement.scope)
-            self.columns.statement, self.lifter.outer, self.lifter.encoding = (
-                number,
-                frame,
-                statement.encoding,
-            )
-            state = State(self._lift_bounded)
+            frame = self._enter(number)
             for part, row in enumerate(statement.rows):
                 sense = ">=" if statement.kind == "maximize" else row.sense
                 pattern = self.lifter.pattern(row.polynomial, frame, part, sense, statement.guard)
                 (dynamic if statement.dynamic else static).append(pattern)
-                needed = [(term, inner) for term, inner, *_ in pattern.entries if term.dynamic]
-                for term, inner in needed + [(statement.guard, frame)] if statement.guard else needed:
-                    self.evaluator.value(term, inner, state)
+        # Terms under lb() and ub() come last and join no group, since they get no rows for being there.
+        groups, self.lifter.groups = self.lifter.groups, {}
+        state = State(self._lift_bounded)
+        for pattern in dynamic:
+            self._enter(pattern.statement)
+            for term, frame, *_ in (*pattern.entries, (pattern.guard, pattern.frame)):
+                if term is not None and term.dynamic:
+                    self.evaluator.value(term, frame, state)
+        self.lifter.groups = groups
         return static, dynamic
+
+    def _enter(self, number: int) -> Frame:
+        statement = self.statements[number]
+        self.columns.statement, self.lifter.encoding = number, statement.encoding
+        self.lifter.outer = self.evaluator.frame(statement.scope)
+        return self.lifter.outer
 
     def _lift_bounded(self, term: Term, frame: Frame) -> np.ndarray:
         """Give the expression under lb() or ub() a column, whose bounds are read later."""

@@ -22,7 +22,13 @@ def complete_squares(rows: Rows, columns: Columns) -> Rows:
     An equality keeps its row, and gains the completed one for its convex side.
     """
     left, right = columns.quadratic(rows.matrix.indices)
-    likely = (rows.count((left >= 0) & (left == right)) >= 2) & (rows.count(left != right) >= 1)
+    # A convex block has the squares of both factors of each of its products.
+    place = rows.entry_rows * columns.size
+    squared = (place + left)[(left >= 0) & (left == right)]
+    crossed = left != right
+    for factor in (left, right):
+        crossed[crossed] = np.isin((place + factor)[crossed], squared)
+    likely = rows.count(crossed) > 0
     if not likely.any():
         return rows
     equalities = rows[np.flatnonzero(likely & rows.equal)]

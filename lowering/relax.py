@@ -108,25 +108,19 @@ class Relaxer:
         shown[bounds.matrix.indices] = True
         with np.errstate(all="ignore"):
             sites = self._sites(box, needs, self._limited | _bounded_columns(dynamic, problem.size), emit)
-            unbounded = [np.zeros((0, 2), dtype=np.int64)]
+            nonconvex = np.zeros(problem.size, dtype=bool)
             for atoms, site in sites:
-                rule = RULES[atoms.kind]
-                rule.envelope(emit, site)
+                RULES[atoms.kind].envelope(emit, site)
+                nonconvex[site.z] = RULES[atoms.kind].needs_box(site)
                 shown[site.arguments] = True
                 shown[site.z] |= atoms.kind not in ("product", "square")
-                lines, places = np.nonzero(np.isinf(site.upper - site.lower) & rule.needs_box(site)[:, None])
-                unbounded.append(
-                    np.column_stack([site.arguments[lines, places], problem.owner[site.z[lines], 0]])
-                )
             self._products(emit, box, needs)
             refinement.emit(emit, problem, box)
-        program, columns, ordered = assemble(
-            blocks + emit.blocks, emit.width, box, shown, (cost, quadratic, problem.offset)
-        )
+        objective = cost, quadratic, problem.offset
+        program, columns, ordered = assemble(blocks + emit.blocks, emit.width, box, shown, objective)
         relaxed = (needs.under | needs.over) & ~problem.is_variable
-        missing = np.vstack(unbounded)
         return Relaxation(
-            problem, program, box, columns, ordered, tuple(emit.weights), bounds, relaxed, missing
+            problem, program, box, columns, ordered, tuple(emit.weights), bounds, relaxed, nonconvex
         )
 
     def _cutoff_row(self, cutoff: float) -> Block:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,12 +10,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from hullc.lowering.arrays import ramps
 from hullc.lowering.emit import Block, Weights
 from hullc.lowering.problem import Box, Problem, Rows
 from hullc.lowering.program import Cones, Program
 from hullc.lowering.rules.vertices import vertex_signs
 
 _ORDER = ("zero", "nonnegative", "second_order", "hermitian")
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,7 @@ class Relaxation:
     """`columns` gives the problem's column for each of the program's; those past its size are weights.
 
     `blocks` are in the program's row order. `bounds` are the model's rows that became bounds on variables.
-    `relaxed` marks the nonlinear columns in use. `unbounded` has a line for each argument of theirs that
-    lacks a bound: its column, and the statement that it is in.
+    `relaxed` marks the nonlinear columns in use, and `nonconvex` those whose envelopes rest on the box.
     """
 
     problem: Problem = field(repr=False)
@@ -34,7 +36,32 @@ class Relaxation:
     weights: tuple[Weights, ...] = field(repr=False)
     bounds: Rows = field(repr=False)
     relaxed: np.ndarray
-    unbounded: np.ndarray
+    nonconvex: np.ndarray
+
+    @cached_property
+    def factors(self) -> np.ndarray:
+        """A line (column, argument) for each argument of each nonconvex term."""
+        lines = [np.zeros((0, 2), dtype=np.int64)]
+        for atoms in self.problem.atoms:
+            chosen = self.nonconvex[atoms.columns]
+            lines += [np.column_stack([atoms.columns[chosen], own[chosen]]) for own in atoms.arguments.T]
+        return np.vstack(lines)
+
+    @cached_property
+    def keys(self) -> np.ndarray:
+        """A number for each row that depends on what made it, and not on its place in the program."""
+        made = np.array(
+            [zlib.crc32(f"{block.rule} {block.kind}".encode()) for block in self.blocks], np.uint64
+        )
+        named = np.array([zlib.crc32(own.name.encode()) for own in self.problem.statements], np.uint64)
+        statement, instance, part, block = self.origin.T
+        keys = made[block] << np.uint64(32) | named[statement]
+        for numbers in (instance, part):
+            keys = keys * _MIXER + (numbers + 1).astype(np.uint64)
+        order = np.argsort(keys, kind="stable")
+        repeats = np.empty(len(keys), dtype=np.uint64)
+        repeats[order] = ramps(np.unique(keys, return_counts=True)[1])
+        return keys * _MIXER + repeats
 
     @cached_property
     def origin(self) -> np.ndarray:

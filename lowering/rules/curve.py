@@ -48,6 +48,10 @@ class Curve(Rule):
         """The part of the interval where f is defined, or NaN if it has a pole inside."""
         return lower, upper
 
+    def refinable(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """The intervals on which separation may add tangents."""
+        return np.ones(len(lower), dtype=bool)
+
     def intercept(
         self,
         side: np.ndarray | float,

@@ -7,6 +7,8 @@ with published ones. Elsewhere they also get the chords of any curve.
 
 from __future__ import annotations
 
+from abc import abstractmethod
+
 import numpy as np
 
 from hullc.lowering.arrays import PADDING, down, up
@@ -48,15 +50,17 @@ class _Wave(Curve):
         first, last = np.ceil((lower - bases) / _TURN), np.floor((upper - bases) / _TURN)
         return np.hstack([bases + first * _TURN, bases + last * _TURN])
 
+    def refinable(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        return (lower != -upper) | (upper > np.pi / 2)
+
     def envelope(self, emit: Emitter, site: Site) -> None:
         lower, upper = site.lower[:, 0], site.upper[:, 0]
-        reach = np.maximum(-lower, upper)
-        published = (lower == -upper) & (reach <= np.pi / 2)
-        self.published_rows(emit, site, reach)
-        self.chords(emit, site, ~published | (site.linear and self.name == "cos"))
+        self.published_rows(emit, site, np.maximum(-lower, upper))
+        self.chords(emit, site, self.refinable(lower, upper) | (site.linear and self.name == "cos"))
 
+    @abstractmethod
     def published_rows(self, emit: Emitter, site: Site, reach: np.ndarray) -> None:
-        raise NotImplementedError
+        """The rows of the QC relaxation, where the largest |x| is `reach`."""
 
 
 class Sine(_Wave):

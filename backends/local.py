@@ -1,0 +1,144 @@
+"""Local solves of an exact problem by Ipopt, through CasADi's vector expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from hullc.lowering.problem import Box, Problem
+from hullc.lowering.rules.table import RULES
+
+_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "ipopt.print_level": 0,
+    "ipopt.sb": "yes",
+    # Ipopt would otherwise widen the bounds, and return a point just outside them.
+    "ipopt.bound_relax_factor": 0.0,
+    "ipopt.constr_viol_tol": 1e-8,
+    "ipopt.acceptable_constr_viol_tol": 1e-8,
+    "ipopt.max_iter": 500,
+    "ipopt.mu_strategy": "adaptive",
+}
+
+
+class _Watch(casadi.Callback):
+    """Ends a solve between iterations when `stop` says so."""
+
+    def __init__(self) -> None:
+        casadi.Callback.__init__(self)
+        self.stop: Callable[[], bool] = lambda: False
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return casadi.nlpsol_n_out()
+
+    def get_name_in(self, position: int) -> str:
+        return casadi.nlpsol_out(position)
+
+    def get_sparsity_in(self, position: int) -> Any:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, _: Any) -> list[int]:
+        return [int(self.stop())]
+
+
+class LocalSolver:
+    """With `steerable`, a solve may put any linear objective over the variables in place of the problem's."""
+
+    def __init__(self, problem: Problem, steerable: bool = False) -> None:
+        self.problem = problem
+        self.free = np.flatnonzero(problem.is_variable)
+        x = casadi.MX.sym("x", len(self.free))
+        self._values, self._place = x, np.full(problem.size, -1)
+        self._place[self.free] = np.arange(len(self.free))
+        self._add_functions()
+        self.box = problem.box.copy()
+        rows, self._row_lower, self._row_upper = self._constraints()
+        self._scale = 1 / max(np.abs(problem.cost).max(initial=0.0) / 100, 1.0)
+        cost = self._times(sparse.csr_array(self._scale * problem.cost[None]))
+        steering = casadi.MX.sym("steering", (1 + len(self.free)) * steerable)
+        if steerable:
+            cost = steering[0] * cost + casadi.dot(steering[1:], x)
+        self._watch = _Watch()
+        program = {"x": x, "p": steering, "f": casadi.densify(cost), "g": casadi.densify(rows)}
+        self._solver = casadi.nlpsol(
+            "exact", "ipopt", program, {**_OPTIONS, "iteration_callback": self._watch}
+        )
+
+    def _times(self, matrix: sparse.csr_array) -> Any:
+        shape = matrix.shape[0], self._values.shape[0]
+        moved = sparse.csc_matrix(
+            sparse.csr_array((matrix.data, self._place[matrix.indices], matrix.indptr), shape)
+        )
+        pattern = casadi.Sparsity(*shape, moved.indptr.tolist(), moved.indices.tolist())
+        return casadi.mtimes(casadi.DM(pattern, moved.data.tolist()), self._values)
+
+    def _read(self, arguments: np.ndarray) -> list[Any]:
+        return [self._values[self._place[columns].tolist()] for columns in arguments.T]
+
+    def _add_functions(self) -> None:
+        for atoms in self.problem.atoms:
+            lines = np.flatnonzero(self.problem.live[atoms.columns])
+            if not len(lines):
+                continue
+            parameter = casadi.DM(atoms.parameter[lines])
+            if atoms.matrix is None:
+                values = RULES[atoms.kind].value(self._read(atoms.arguments[lines]), parameter, casadi)
+            else:
+                values = self._times(atoms.matrix[lines]) + parameter
+            self._place[atoms.columns[lines]] = self._values.shape[0] + np.arange(len(lines))
+            self._values = casadi.vertcat(self._values, values)
+
+    def _constraints(self) -> tuple[Any, np.ndarray, np.ndarray]:
+        """A row on one variable becomes its bound, and one on a norm is squared, which makes it smooth."""
+        problem, rows = self.problem, self.problem.rows
+        single = np.flatnonzero(rows.lengths == 1)
+        columns, values = (
+            rows.matrix.indices[rows.matrix.indptr[single]],
+            rows.matrix.data[rows.matrix.indptr[single]],
+        )
+        limits, equal = rows.rhs[single] / values, rows.equal[single]
+        np.minimum.at(self.box.upper, columns[(values > 0) | equal], limits[(values > 0) | equal])
+        np.maximum.at(self.box.lower, columns[(values < 0) | equal], limits[(values < 0) | equal])
+        rest = rows[np.flatnonzero(rows.lengths > 1)]
+        parts = [(self._times(rest.matrix), np.where(rest.equal, rest.rhs, -np.inf), rest.rhs)]
+        for atoms in problem.atoms:
+            lines = np.flatnonzero(np.isin(atoms.columns, columns))
+            own = atoms.columns[lines]
+            lower, upper = self.box.lower[own], self.box.upper[own]
+            if len(own) and atoms.kind == "norm" and atoms.arguments.shape[1] > 1:
+                squares = sum(part**2 for part in self._read(atoms.arguments[lines]))
+                parts.append((squares, np.where(lower > 0, lower**2, -np.inf), upper * np.abs(upper)))
+            elif len(own):
+                parts.append((self._read(own[:, None])[0], lower, upper))
+        expressions, lowers, uppers = zip(*parts, strict=True)
+        return casadi.vertcat(*expressions), np.concatenate(lowers), np.concatenate(uppers)
+
+    def solve(
+        self,
+        start: np.ndarray,
+        stop: Callable[[], bool],
+        steering: np.ndarray | None = None,
+        box: Box | None = None,
+    ) -> np.ndarray:
+        """Where Ipopt ends, over the problem's columns. Whether that is feasible is for the caller to check."""
+        box = self.box.meet(box) if box else self.box
+        lower, upper = np.minimum(box.lower, box.upper)[self.free], box.upper[self.free]
+        self._watch.stop = stop
+        answer = self._solver(
+            x0=start[self.free],
+            p=[] if steering is None else steering,
+            lbx=lower,
+            ubx=upper,
+            lbg=np.minimum(self._row_lower, self._row_upper),
+            ubg=self._row_upper,
+        )
+        point = np.full(self.problem.size, np.nan)
+        point[self.free] = np.clip(answer["x"].full().ravel(), lower, upper)
+        return point

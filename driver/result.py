@@ -1,0 +1,146 @@
+"""What a solve gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from hullc.grammar.diagnostics import Diagnostic
+
+if TYPE_CHECKING:
+    from hullc.compiled import Compiled
+    from hullc.lowering.problem import Box
+    from hullc.search.bounding import Bounded
+
+
+class BoundError(Exception):
+    """The bound passed a feasible point of the exact model, so a cut or the relaxation is wrong."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a search at one moment. `stage` is "solve", "tighten" or "branch"."""
+
+    stage: str
+    round: int
+    nodes: int
+    bound: float | None
+    incumbent: float | None
+    gap_percent: float | None
+    seconds: float
+    seconds_left: float | None
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What reports need: the best solve of the whole box, and the incumbent over the exact model's columns."""
+
+    compiled: Compiled
+    root: Bounded | None
+    box: Box | None
+    incumbent: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Result:
+    """`values` and `duals` are the relaxation's, `solution` the incumbent's, and `recovered` the exact
+    model's variables when the relaxed point is `exact`. `labels` names the entries of each array."""
+
+    status: Literal["bounded", "infeasible", "no_bound"]
+    sense: Literal["minimize", "maximize"]
+    bound: float | None
+    certified: bool
+    incumbent: float | None
+    gap_percent: float | None
+    exact: bool
+    stopped: Literal["time_limit", "interrupt", "stalled"] | None
+    rounds: int
+    nodes: int
+    assumptions: tuple[str, ...]
+    conflict: tuple[str, ...]
+    size: Mapping[str, int]
+    seconds: Mapping[str, float]
+    warnings: tuple[Diagnostic, ...] = field(repr=False)
+    history: tuple[Progress, ...] = field(repr=False)
+    values: Mapping[str, np.ndarray] = field(repr=False)
+    duals: Mapping[str, np.ndarray] = field(repr=False)
+    bounds: Mapping[str, tuple[np.ndarray, np.ndarray]] = field(repr=False)
+    solution: Mapping[str, np.ndarray] = field(repr=False)
+    recovered: Mapping[str, np.ndarray] = field(repr=False)
+    labels: Mapping[str, list[str]] = field(repr=False)
+    _detail: Detail = field(repr=False, compare=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `hullc solve --json` prints."""
+        plain = ("status", "sense", "bound", "certified", "incumbent", "gap_percent", "exact", "stopped")
+        return {
+            **{name: getattr(self, name) for name in (*plain, "rounds", "nodes")},
+            "assumptions": list(self.assumptions),
+            "conflict": list(self.conflict),
+            "warnings": [{"code": own.code, "message": own.message} for own in self.warnings],
+            "size": dict(self.size),
+            "seconds": dict(self.seconds),
+        }
+
+    def _lines(self) -> list[tuple[str, str]]:
+        side = "lower" if self.sense == "minimize" else "upper"
+        if self.status == "infeasible":
+            lines = [("status", "infeasible (proved)"), ("conflict", ", ".join(self.conflict))]
+        elif self.bound is None:
+            lines = [("status", "no bound was proved")]
+        else:
+            lines = [(f"{side} bound", f"{_outward(self.bound, side)} (certified)")]
+        if self.incumbent is not None:
+            lines.append(("incumbent", f"{self.incumbent:.10g}"))
+        if self.gap_percent is not None:
+            lines.append(("gap", f"{self.gap_percent:.4f}%"))
+        if self.exact:
+            lines.append(("exact", "the relaxed point satisfies the exact model"))
+        if self.rounds or self.nodes:
+            lines.append(("search", f"{self.rounds} rounds of tightening, {self.nodes} nodes"))
+        reasons = {
+            "time_limit": "at the time limit",
+            "interrupt": "by Ctrl-C",
+            "stalled": "with nothing left to try",
+        }
+        lines.append(("stopped", reasons.get(self.stopped or "", "")))
+        lines += [("assumed", assumption) for assumption in self.assumptions]
+        lines.append(("size", ", ".join(f"{count:,} {name}" for name, count in self.size.items())))
+        lines.append(("seconds", ", ".join(f"{name} {value:.2f}" for name, value in self.seconds.items())))
+        return [(name, text) for name, text in lines if text]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<13}{text}" for name, text in self._lines())
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align:left"'
+        rows = (
+            f"<tr><th {cell}>{name}</th><td {cell}>{escape(text)}</td></tr>" for name, text in self._lines()
+        )
+        return f"<table>{''.join(rows)}</table>"
+
+
+def _outward(bound: float, side: str) -> str:
+    """Ten digits that are still a bound."""
+    from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+    rounded = Context(prec=10, rounding=ROUND_FLOOR if side == "lower" else ROUND_CEILING).create_decimal(
+        bound
+    )
+    return f"{float(rounded):.10g}"
+
+
+def gap_percent(bound: float, incumbent: float) -> float | None:
+    """Both in the minimised sense. Against an incumbent of zero, only a bound that meets it has a gap."""
+    if not (np.isfinite(bound) and np.isfinite(incumbent)):
+        return None
+    if abs(incumbent) <= ABSOLUTE_GAP:
+        return 0.0 if incumbent - bound <= ABSOLUTE_GAP else None
+    return 100 * max(incumbent - bound, 0.0) / abs(incumbent)
+
+
+ABSOLUTE_GAP = 1e-6

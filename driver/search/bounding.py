@@ -1,0 +1,83 @@
+"""The bound of one box: solve its relaxation, and separate cuts while they pay."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullc.lowering.problem import Box
+from hullc.lowering.propagate import EmptyBoxError
+from hullc.lowering.refinement import Refinement
+from hullc.lowering.relax import Relaxer
+from hullc.lowering.relaxation import Relaxation
+from hullc.lowering.separate import separate
+from hullc.search.clock import Clock
+from hullc.search.proving import Effort, Outcome, prove
+from hullc.search.steps import OBJECTIVE, Claim, Contract, Solve, Step
+
+ROUNDS = 60
+# Separation ends after this many rounds in a row that each gain less than this share of the bound.
+_PATIENCE, _GAIN = 4, 1e-6
+_HELD_BACK_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """`relaxation` is None if propagation proved the box empty."""
+
+    outcome: Outcome
+    refinement: Refinement
+    relaxation: Relaxation | None
+    cutoff: float
+
+    @property
+    def bound(self) -> float:
+        return min(self.outcome.bound, self.cutoff)
+
+    def steps(self) -> list[Step]:
+        """The proof of the bound."""
+        if self.relaxation is None:
+            return [Contract(self.cutoff)]
+        if self.outcome.z is None or self.outcome.bound == -math.inf:
+            return []
+        claim = Claim(OBJECTIVE, 1.0, self.outcome.bound, None, self.outcome.z)
+        return [Solve(self.cutoff, self.refinement, self.relaxation.keys, (claim,))]
+
+    @property
+    def point(self) -> np.ndarray | None:
+        """The relaxed point, over the problem's columns."""
+        if self.relaxation is None or self.outcome.x is None:
+            return None
+        return self.relaxation.to_problem(self.outcome.x)
+
+
+def bound_box(
+    relaxer: Relaxer,
+    box: Box | None,
+    refinement: Refinement,
+    effort: Effort,
+    clock: Clock,
+    rounds: int = ROUNDS,
+    cutoff: float = math.inf,
+) -> Bounded:
+    best, idle, seconds = None, 0, 0.0
+    if len(relaxer.held_back):
+        rounds = min(rounds, _HELD_BACK_ROUNDS)
+    for number in range(rounds + 1):
+        try:
+            relaxation = relaxer.relax(box, refinement, cutoff)
+        except EmptyBoxError:
+            return Bounded(Outcome(math.inf, "infeasible"), refinement, None, cutoff)
+        current = Bounded(prove(relaxation.program, effort, clock), refinement, relaxation, cutoff)
+        bound, seconds = current.outcome.bound, seconds + current.outcome.seconds
+        idle = idle + 1 if best and not bound - best.outcome.bound > _GAIN * abs(bound) else 0
+        best = current if best is None or bound >= best.outcome.bound else best
+        if (x := current.point) is None or idle >= _PATIENCE or number == rounds or clock.stopped():
+            break
+        if not (found := separate(relaxation, x, relaxer.held_back, refinement)):
+            break
+        refinement = refinement.plus(found)
+    assert best is not None
+    return replace(best, outcome=replace(best.outcome, seconds=seconds))

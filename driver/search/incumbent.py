@@ -1,0 +1,74 @@
+"""The best feasible point of the exact model found so far."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+import time
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hullc.lowering.points import FEASIBILITY, complete, infeasibility, objective
+from hullc.lowering.problem import Box, Problem
+from hullc.lowering.variables import Hermitian
+from hullc.search.clock import Clock
+
+if TYPE_CHECKING:
+    from hullc.backends.local import LocalSolver
+
+
+class Incumbent:
+    """`value` is in the minimised sense, and inf until a point has passed the feasibility check."""
+
+    def __init__(self, exact: Problem, steerable: bool = False) -> None:
+        self.exact, self._steerable = exact, steerable
+        self.value = math.inf
+        self.point: np.ndarray | None = None
+        self.seconds = 0.0
+
+    @cached_property
+    def _solver(self) -> LocalSolver:
+        from hullc.backends.local import LocalSolver
+
+        return LocalSolver(self.exact, self._steerable)
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The author's `start` values; otherwise the middle of the bounds, or the nearest point to zero."""
+        exact, box = self.exact, self.exact.box
+        with np.errstate(invalid="ignore"):
+            point = np.where(np.isfinite(box.upper - box.lower), (box.lower + box.upper) / 2, 0.0)
+        for variable in exact.variables.values():
+            if not isinstance(variable, Hermitian):
+                for columns, term in zip(variable.parts, variable.declared.start, strict=False):
+                    point[columns] = np.nan_to_num(exact.evaluator.value(term, variable.frame))
+        return np.clip(point, box.lower, box.upper)
+
+    def checked(self, point: np.ndarray) -> np.ndarray | None:
+        """The complete point if it is feasible, in which case it may become the incumbent."""
+        point = complete(self.exact, np.where(np.isnan(point), self.start, point))
+        if infeasibility(self.exact, point) > FEASIBILITY:
+            return None
+        if (value := objective(self.exact, point)) < self.value:
+            self.value, self.point = value, point
+        return point
+
+    def improve(
+        self,
+        clock: Clock,
+        guess: np.ndarray | None = None,
+        steering: np.ndarray | None = None,
+        box: Box | None = None,
+    ) -> np.ndarray | None:
+        """Run Ipopt from a guess, whose NaNs are filled in. Returns the point reached if it is feasible."""
+        started = time.perf_counter()
+        point = self.start if guess is None else np.where(np.isnan(guess), self.start, guess)
+        if self.exact.is_variable.any() and not clock.stopped():
+            # CasADi prints its complaints about a model, such as too few degrees of freedom.
+            with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+                point = self._solver.solve(point, clock.stopped, steering, box)
+        self.seconds += time.perf_counter() - started
+        return self.checked(point)

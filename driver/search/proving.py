@@ -1,0 +1,61 @@
+"""Solve one program until its dual point proves about what the solver claims."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullc.backends.certify import certify, proves_infeasible
+from hullc.backends.interface import Settings, Status, backend
+from hullc.lowering.program import Program
+from hullc.search.clock import Clock
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A solve is repeated, rescaled, while the proof falls short of its value by more than `loss` of it."""
+
+    solver: str = "clarabel"
+    tolerance: float = 1e-8
+    attempts: int = 4
+    loss: float = 3e-5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`bound` is proved by `z`: it is inf if the program is infeasible, and -inf if nothing is proved.
+
+    `unbounded` lists the columns that stood in the way of a proof.
+    """
+
+    bound: float
+    status: Status
+    x: np.ndarray | None = None
+    z: np.ndarray | None = None
+    seconds: float = 0.0
+    unbounded: tuple[int, ...] = ()
+
+
+def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
+    solve = backend(effort.solver)
+    best, seconds = Outcome(-math.inf, "stopped"), 0.0
+    for attempt in range(effort.attempts if effort.solver == "clarabel" else 1):
+        if clock.stopped():
+            break
+        solution = solve(program, Settings(clock.left, effort.tolerance, attempt, clock.stopped))
+        seconds += solution.seconds
+        if solution.z is None or solution.status == "unbounded":
+            best = best if attempt else Outcome(-math.inf, solution.status)
+            continue
+        if solution.status not in ("optimal", "inaccurate") and proves_infeasible(program, solution.z):
+            return Outcome(math.inf, "infeasible", None, solution.z, seconds)
+        proof = certify(program, solution.z)
+        if proof.bound > best.bound or best.z is None:
+            best = Outcome(proof.bound, solution.status, solution.x, solution.z, 0.0, proof.unbounded)
+        if solution.x is not None and solution.status in ("optimal", "inaccurate"):
+            value = program.objective(solution.x)
+            if value - best.bound <= effort.loss * abs(value) + 1e-7 * np.abs(program.cost).max(initial=1e-3):
+                break
+    return replace(best, seconds=seconds)

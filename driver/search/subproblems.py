@@ -1,0 +1,135 @@
+"""The work that is handed out: proving new bounds on columns. Only certified values move a bound."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hullc.backends.certify import certify, proves_infeasible
+from hullc.backends.interface import Settings, Solution, backend
+from hullc.lowering.neighbourhood import Neighbourhoods, Part
+from hullc.lowering.problem import Box
+from hullc.lowering.program import Program
+from hullc.lowering.propagate import EmptyBoxError
+from hullc.lowering.refinement import Refinement
+from hullc.lowering.relax import Relaxer
+from hullc.lowering.relaxation import Relaxation
+from hullc.search.clock import Clock
+from hullc.search.steps import OBJECTIVE, Claim, Contract, Solve, Step
+
+# A box is not made thinner than this share of its size: solves on thinner ones prove less, not more.
+THINNEST = 1e-6
+# A bound counts as moved if it takes this share of the width, and as touched by a point this near it.
+_MOVED, _TOUCHED = 1e-4, 2e-3
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Bound `side * x[column]` from below, for each line (column, side) of `targets`.
+
+    With a `budget`, each is solved on a neighbourhood of that much work, given `duals` for the objective.
+    Otherwise the whole relaxation is solved, and refilled after each `refill` targets if that is not zero.
+    """
+
+    box: Box
+    cutoff: float
+    refinement: Refinement
+    targets: np.ndarray
+    solver: str
+    tolerance: float
+    budget: float | None = None
+    duals: np.ndarray | None = None
+    refill: int = 0
+    skip_touched: bool = False
+
+
+@dataclass
+class Narrowed:
+    """`box` is None if no point is left under the cutoff."""
+
+    box: Box | None
+    steps: list[Step] = field(default_factory=list)
+    solves: int = 0
+
+
+def narrow(relaxer: Relaxer, clock: Clock, batch: Batch) -> Narrowed:
+    narrowed = Narrowed(batch.box.copy())
+    seen = Box(np.full(relaxer.problem.size, np.inf), np.full(relaxer.problem.size, -np.inf))
+    size = batch.refill or len(batch.targets)
+    for first in range(0, len(batch.targets), size):
+        if narrowed.box is None or clock.stopped():
+            break
+        try:
+            relaxation = relaxer.relax(narrowed.box, batch.refinement, batch.cutoff)
+        except EmptyBoxError:
+            return Narrowed(None, [*narrowed.steps, Contract(batch.cutoff)], narrowed.solves)
+        _solve_targets(
+            relaxation, replace(batch, targets=batch.targets[first : first + size]), clock, narrowed, seen
+        )
+    return narrowed
+
+
+def _solve_targets(relaxation: Relaxation, batch: Batch, clock: Clock, narrowed: Narrowed, seen: Box) -> None:
+    program, box = relaxation.program, relaxation.box
+    nearby = Neighbourhoods(relaxation, batch.duals) if batch.budget else None
+    shared, part, claims = nearby.shared if nearby else None, None, []
+    places = relaxation.position(batch.targets[:, 0]).tolist()
+    for number, ((column, side), place) in enumerate(zip(batch.targets.tolist(), places, strict=True)):
+        assert narrowed.box is not None
+        near, far = (box.lower[column], box.upper[column])[::side]
+        width, reached = abs(far - near), (seen.lower if side > 0 else seen.upper)[column]
+        touched = batch.skip_touched and abs(reached - near) < _TOUCHED * width < math.inf
+        if place < 0 or touched or clock.stopped():
+            continue
+        if (
+            nearby
+            and batch.budget
+            and (part is None or column != batch.targets[number - 1, 0] or place not in part.columns)
+        ):
+            part = nearby.around(place, batch.budget)
+        solution = _solve(part.program if part else program, part, place, side, batch, clock)
+        narrowed.solves += 1
+        if solution.z is None:
+            continue
+        if solution.x is not None and solution.status == "optimal" and part is None:
+            point = relaxation.to_problem(solution.x)
+            np.fmin(seen.lower, point, out=seen.lower)
+            np.fmax(seen.upper, point, out=seen.upper)
+        weight = float(solution.z[part.priced]) if part and part.priced is not None else 0.0
+        claim = Claim(column, side, math.inf, part.rows if part else None, solution.z, weight)
+        z = claim.dual(len(program.b), shared)
+        if solution.status == "infeasible" and proves_infeasible(program, z):
+            claims.append(replace(claim, column=OBJECTIVE))
+            narrowed.box = None
+            break
+        value = certify(aimed(program, place, side), z).bound
+        opposite = side * (narrowed.box.upper if side > 0 else narrowed.box.lower)[column]
+        opposite = min(opposite, side * far)
+        if value > opposite:
+            claims.append(replace(claim, value=value))
+            narrowed.box = None
+            break
+        value = min(value, opposite - THINNEST * max(abs(opposite), 1.0)) if opposite < math.inf else value
+        if value > side * near + (_MOVED * width if width < math.inf else 0.0):
+            claims.append(replace(claim, value=value))
+            (narrowed.box.lower if side > 0 else narrowed.box.upper)[column] = side * value
+    if claims:
+        narrowed.steps.append(Solve(batch.cutoff, batch.refinement, relaxation.keys, tuple(claims), shared))
+
+
+def _solve(
+    program: Program, part: Part | None, place: int, side: int, batch: Batch, clock: Clock
+) -> Solution:
+    own = int(np.searchsorted(part.columns, place)) if part else place
+    return backend(batch.solver)(
+        aimed(program, own, side), Settings(clock.left, batch.tolerance, 0, clock.stopped)
+    )
+
+
+def aimed(program: Program, place: int, side: float) -> Program:
+    """The same rows, minimising side * x[place]."""
+    cost = np.zeros(len(program.cost))
+    cost[place] = side
+    return replace(program, cost=cost, quadratic=0 * cost, offset=0.0)

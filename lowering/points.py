@@ -1,0 +1,181 @@
+"""Points of a problem: completing them, checking them, and carrying them between a model and its exact one."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from hullc.compiler.terms import Term
+from hullc.lowering.evaluate import State
+from hullc.lowering.frames import Frame
+from hullc.lowering.hermitian import clique_block
+from hullc.lowering.problem import Problem, Rows
+from hullc.lowering.program import hermitian_matrices
+from hullc.lowering.rules.table import RULES
+from hullc.lowering.variables import Hermitian, variable_columns
+
+# A point is feasible if it misses no row by more than this, plus `_RELATIVE` of the size of the row's terms.
+FEASIBILITY = 1e-7
+_RELATIVE = 1e-11
+
+
+def complete(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """The point with each function's column set to its true value."""
+    x = x.copy()
+    with np.errstate(all="ignore"):
+        for atoms in problem.atoms:
+            if atoms.matrix is None:
+                x[atoms.columns] = RULES[atoms.kind].value(list(x[atoms.arguments.T]), atoms.parameter, np)
+            else:
+                x[atoms.columns] = atoms.matrix @ x + atoms.parameter
+    return x
+
+
+def term_errors(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """Per column of a relaxed point: its value less that of its function at its arguments' values."""
+    errors = np.zeros(problem.size)
+    with np.errstate(all="ignore"):
+        for atoms in (atoms for atoms in problem.atoms if atoms.matrix is None):
+            errors[atoms.columns] = x[atoms.columns] - RULES[atoms.kind].value(
+                list(x[atoms.arguments.T]), atoms.parameter, np
+            )
+    return errors
+
+
+def objective(problem: Problem, x: np.ndarray) -> float:
+    paying = np.flatnonzero(problem.cost)
+    return float(problem.cost[paying] @ x[paying] + problem.offset)
+
+
+def excess(rows: Rows, x: np.ndarray) -> np.ndarray:
+    """How far a complete point is outside each row."""
+    residual = rows.matrix @ x - rows.rhs
+    return np.where(rows.equal, np.abs(residual), np.maximum(residual, 0.0))
+
+
+def infeasibility(problem: Problem, x: np.ndarray, relative: float = _RELATIVE) -> float:
+    """The most by which a complete point misses a bound or row; inf if that cannot be told."""
+    with np.errstate(all="ignore"):
+        allowance = relative * (abs(problem.rows.matrix) @ np.abs(x))
+        outside = np.maximum(problem.box.lower - x, x - problem.box.upper)[problem.is_variable]
+        misses = [excess(problem.rows, x) - allowance, outside, 0 * x[problem.live]]
+    for cliques in problem.cliques:
+        block = clique_block(problem, cliques)
+        lines = -np.bincount(block.rows, block.values * x[block.columns], len(block.b)).reshape(
+            -1, block.size
+        )
+        if not cliques.complete or not np.isfinite(lines).all():
+            return np.inf
+        if block.kind == "hermitian":
+            misses.append(-np.linalg.eigvalsh(hermitian_matrices(lines))[:, 0])
+        else:
+            misses.append(np.linalg.norm(lines[:, 1:], axis=1) - lines[:, 0])
+    worst = float(np.concatenate(misses).max(initial=0.0))
+    return worst if worst == worst else np.inf
+
+
+def point_state(problem: Problem, x: np.ndarray) -> State:
+    return State(lambda term, frame: x[variable_columns(term, frame, problem.evaluator, problem.variables)])
+
+
+def lift(problem: Problem, exact: Problem, point: np.ndarray) -> np.ndarray:
+    """What a point of the exact model makes of each of the problem's columns; NaN where it says nothing."""
+    x, state = np.full(problem.size, np.nan), point_state(exact, point)
+    for name, variable in problem.variables.items():
+        if not variable.declared.meaning:
+            _copy(name, exact, point, problem, x)
+            continue
+        frame = exact.evaluator.frame(variable.declared.scope)
+        parts = [exact.evaluator.value(term, frame, state) for term in variable.declared.meaning]
+        if isinstance(variable, Hermitian):
+            vector = parts[0] + 1j * parts[1]
+            entries = vector[variable.pairs[:, 0]] * vector[variable.pairs[:, 1]].conj()
+            x[variable.diagonal], x[variable.real], x[variable.imaginary] = (
+                abs(vector) ** 2,
+                entries.real,
+                entries.imag,
+            )
+        else:
+            for columns, values in zip(variable.parts, parts, strict=True):
+                x[columns] = values
+    return complete(problem, x)
+
+
+def recover(problem: Problem, exact: Problem, x: np.ndarray) -> np.ndarray:
+    """The exact model's variables as a relaxed point suggests them; NaN where it says nothing.
+
+    A Hermitian variable gives the vector that it means along a spanning tree, which is right if it has rank one.
+    """
+    point = np.full(exact.size, np.nan)
+    for name, variable in problem.variables.items():
+        own = variable.declared.meaning
+        if not own or (all(term.op == "var" and term.value[0] == name for term in own)):
+            _copy(name, problem, x, exact, point)
+    for variable in reversed(problem.variables.values()):
+        if isinstance(variable, Hermitian) and variable.declared.meaning:
+            _recover_vector(variable, x, exact, point)
+    return point
+
+
+def _copy(name: str, source: Problem, values: np.ndarray, target: Problem, into: np.ndarray) -> None:
+    given, wanted = source.variables.get(name), target.variables.get(name)
+    if given is None or wanted is None or given.declared.scope is not wanted.declared.scope:
+        return
+    if isinstance(given, Hermitian) and isinstance(wanted, Hermitian):
+        into[wanted.diagonal] = values[given.diagonal]
+        found = given.entries(*wanted.pairs.T)
+        into[wanted.real[found >= 0]] = values[given.real[found[found >= 0]]]
+        into[wanted.imaginary[found >= 0]] = values[given.imaginary[found[found >= 0]]]
+    elif not isinstance(given, Hermitian) and not isinstance(wanted, Hermitian):
+        for to, own in zip(wanted.parts, given.parts, strict=False):
+            into[to] = values[own]
+
+
+def _recover_vector(matrix: Hermitian, x: np.ndarray, exact: Problem, point: np.ndarray) -> None:
+    """Handles a vector written as a complex variable, as x + 1j*y, or as r * exp(1j*angle)."""
+    frame: Frame = exact.evaluator.frame(matrix.declared.scope)
+    real, imaginary = matrix.declared.meaning
+
+    def columns(term: Term) -> np.ndarray:
+        return variable_columns(term, frame, exact.evaluator, exact.variables)
+
+    sizes = np.sqrt(np.maximum(x[matrix.diagonal], 0.0))
+    if real.op == imaginary.op == "var":
+        angles = _tree_angles(matrix, x, _fixed_values(exact)[columns(imaginary)] * 0)
+        point[columns(real)], point[columns(imaginary)] = sizes * np.cos(angles), sizes * np.sin(angles)
+    elif real.op == "multiply" and sorted(arg.op for arg in real.args) == ["cos", "var"]:
+        turn, size = sorted(real.args, key=lambda arg: arg.op)
+        if turn.args[0].op == "var":
+            angle = columns(turn.args[0])
+            point[columns(size)], point[angle] = sizes, _tree_angles(matrix, x, _fixed_values(exact)[angle])
+
+
+def _fixed_values(problem: Problem) -> np.ndarray:
+    values = np.where(problem.box.lower == problem.box.upper, problem.box.lower, np.nan)
+    rows = problem.rows[np.flatnonzero((problem.rows.lengths == 1) & problem.rows.equal)]
+    values[rows.matrix.indices] = rows.rhs / rows.matrix.data
+    return values
+
+
+def _tree_angles(matrix: Hermitian, x: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """Angles with differences as in the matrix, starting in each component from one that is fixed."""
+    count, known = matrix.frame.size, np.isfinite(x[matrix.real] + x[matrix.imaginary])
+    first, second = matrix.pairs[known].T
+    _, component = connected_components(
+        sparse.coo_array((first + 1.0, (first, second)), (count, count)), directed=False
+    )
+    order = np.argsort(np.isnan(fixed), kind="stable")
+    roots = order[np.unique(component[order], return_index=True)[1]]
+    ends = np.r_[first, np.full(len(roots), count)], np.r_[second, roots]
+    graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(count + 1, count + 1))
+    parent = breadth_first_order(graph, count, directed=False)[1].astype(np.int64)
+    parent[count] = count
+    angles, inner = np.r_[np.nan_to_num(fixed), 0.0], np.flatnonzero(parent < count)
+    entries = matrix.entries(inner, parent[inner])
+    angles[inner] = np.sign(parent[inner] - inner) * np.arctan2(
+        x[matrix.imaginary[entries]], x[matrix.real[entries]]
+    )
+    while (parent < count).any():
+        angles, parent = angles + angles[parent], parent[parent]
+    return angles[:count]
