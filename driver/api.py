@@ -1,3 +1,113 @@
-"""The Python API."""
+"""The Python API. The command line is a thin layer over it."""
 
-from hullc.compiled import compile_model as compile  # noqa: F401
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from hullc.backends.interface import backend
+from hullc.boundsfile import read_bounds, write_bounds
+from hullc.compiled import Compiled, compile_model
+from hullc.grammar.diagnostics import refusal
+from hullc.inputs import DataSource, ModelSource
+from hullc.output import check_writable
+from hullc.result import Progress, Result
+from hullc.search.clock import Clock
+from hullc.search.run import Goal
+from hullc.solving import Solving
+
+FilePath = str | os.PathLike[str]
+Params = Mapping[str, float | str]
+
+
+def compile(
+    model: ModelSource,
+    data: DataSource = None,
+    *,
+    encoding: str = "auto",
+    without: Iterable[str] = (),
+    params: Params | None = None,
+    assume_angle: float | None = None,
+) -> Compiled:
+    """Lower a model to a conic program, without solving it.
+
+    `model` is a shipped name, a path, or text with a line break in it. `data` is a path, "pglib:NAME",
+    "example:NAME" or a mapping.
+    """
+    return compile_model(model, data, encoding, without, params, assume_angle)
+
+
+def solve(
+    model: ModelSource,
+    data: DataSource = None,
+    *,
+    solver: str = "clarabel",
+    encoding: str = "auto",
+    without: Iterable[str] = (),
+    params: Params | None = None,
+    assume_angle: float | None = None,
+    tighten: int | None = None,
+    tighten_all: bool = False,
+    cutoff: bool = True,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    local: bool = True,
+    load_bounds: FilePath | None = None,
+    save_bounds: FilePath | None = None,
+    certificate: FilePath | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Prove a bound on a model's optimum. The arguments are the options of `hullc solve`.
+
+    Raises InputError for bad input, and BoundError if the bound passes a feasible point.
+    """
+    _check_numbers(tighten=tighten, gap=gap, time_limit=time_limit, jobs=jobs)
+    _check_options(tighten_all and not tighten, "--tighten-all needs --tighten ROUNDS")
+    _check_options(gap is not None and not local, "--gap needs an incumbent, so it cannot go with --no-local")
+    _check_options(
+        bool(certificate and load_bounds), "loaded bounds carry no proof, so they cannot go in a certificate"
+    )
+    clock = Clock(time_limit)
+    backend(solver)
+    compiled = compile_model(model, data, encoding, without, params, assume_angle)
+    inputs = (*compiled.paths, *([Path(load_bounds)] if load_bounds else []))
+    outputs = [Path(path) for path in (save_bounds, certificate) if path]
+    for path in outputs:
+        check_writable(path, inputs)
+    _check_options(len({path.resolve() for path in outputs}) < len(outputs), "two outputs have the same path")
+    strategy = "all" if tighten_all else "selective"
+    goal = Goal(solver, tighten, strategy, cutoff, gap, jobs, cluster, recording=bool(certificate))
+    if load_bounds:
+        known, known_cutoff = read_bounds(Path(load_bounds), compiled)
+        goal = replace(goal, known=known, known_cutoff=known_cutoff)
+    with clock.catching_interrupt():
+        solving = Solving(compiled, goal, clock, local, progress)
+        result = solving.result()
+        if save_bounds and solving.search and result.status != "infeasible":
+            write_bounds(Path(save_bounds), compiled, solving.search.region.box, solving.search.region.cutoff)
+        if certificate and result.certified:
+            from hullc.certificate import write_certificate
+
+            write_certificate(Path(certificate), compiled, solving.bound, solving.steps)
+    return result
+
+
+def _check_options(wrong: bool, message: str) -> None:
+    if wrong:
+        raise refusal("bad-option", message)
+
+
+def _check_numbers(**given: float | None) -> None:
+    for name, value in given.items():
+        least, whole = int(name == "jobs"), name in ("jobs", "tighten")
+        if value is not None and not (
+            least <= value < (1025 if name == "jobs" else math.inf) and not (whole and value % 1)
+        ):
+            kind = "a whole number" if whole else "a finite number"
+            span = "from 1 to 1024" if name == "jobs" else "of 0 or more"
+            raise refusal("bad-option", f"--{name.replace('_', '-')} must be {kind} {span}, not {value}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from hullc.compiled import Compiled
     from hullc.lowering.problem import Box
     from hullc.search.bounding import Bounded
+
+Stop = Literal["time_limit", "interrupt", "stalled"]
 
 
 class BoundError(Exception):
@@ -57,7 +60,7 @@ class Result:
     incumbent: float | None
     gap_percent: float | None
     exact: bool
-    stopped: Literal["time_limit", "interrupt", "stalled"] | None
+    stopped: Stop | None
     rounds: int
     nodes: int
     assumptions: tuple[str, ...]
@@ -126,21 +129,7 @@ class Result:
 
 def _outward(bound: float, side: str) -> str:
     """Ten digits that are still a bound."""
-    from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-
     rounded = Context(prec=10, rounding=ROUND_FLOOR if side == "lower" else ROUND_CEILING).create_decimal(
         bound
     )
     return f"{float(rounded):.10g}"
-
-
-def gap_percent(bound: float, incumbent: float) -> float | None:
-    """Both in the minimised sense. Against an incumbent of zero, only a bound that meets it has a gap."""
-    if not (np.isfinite(bound) and np.isfinite(incumbent)):
-        return None
-    if abs(incumbent) <= ABSOLUTE_GAP:
-        return 0.0 if incumbent - bound <= ABSOLUTE_GAP else None
-    return 100 * max(incumbent - bound, 0.0) / abs(incumbent)
-
-
-ABSOLUTE_GAP = 1e-6

@@ -56,6 +56,9 @@ class Evaluator:
         self.root = Frame(1)
         self._frames: dict[Scope, Frame] = {}
         self._spent = 0
+        # What has been read so far: the columns of each table, and the parameters with their values.
+        self.read: dict[str, set[str]] = {}
+        self.params: dict[str, float] = {}
 
     def spend(self, entries: int, scope: Scope | Term) -> None:
         self._spent += entries
@@ -129,6 +132,7 @@ class Evaluator:
 
     def table(self, name: str, user: Scope | Term) -> Table:
         if name in self.data.tables:
+            self.read.setdefault(name, set())
             return self.data.tables[name]
         if self.blank:
             return Table(np.zeros(0, dtype=np.int64))
@@ -179,7 +183,8 @@ class Evaluator:
                 level, table = term.value
                 return frame.indices[level] if table else frame.indices[level].astype(float)
             case "param":
-                return self._param(term)
+                self.params[term.value] = self._param(term)
+                return self.params[term.value]
             case "column":
                 return self._column(term, frame)
             case "row":
@@ -205,6 +210,7 @@ class Evaluator:
         table, rows = self.table(name, term), self.value(term.args[0], frame)
         default = self.value(term.args[1], self.root)[0] if term.args[1:] else None
         if column in table.columns:
+            self.read[name].add(column)
             values = table.columns[column][rows]
             return values if default is None else np.where(np.isnan(values), default, values)
         if default is None and frame.size:

@@ -42,11 +42,11 @@ class Frame:
     def lies_in(self, ancestor: Frame) -> bool:
         return self is ancestor or (self.parent is not None and self.parent.lies_in(ancestor))
 
-    def keys(self) -> list[np.ndarray]:
-        """For each index, what users call its value in each element."""
-        return [
-            index if ids is None else ids[index] for index, ids in zip(self.indices, self.ids, strict=True)
-        ]
+    def elements(self) -> list[tuple[int | str, ...]]:
+        """What users call the indices of each element."""
+        pairs = zip(self.indices, self.ids, strict=True)
+        keys = [(index if ids is None else ids[index]).tolist() for index, ids in pairs]
+        return list(zip(*keys, strict=True)) if keys else [()] * self.size
 
     def label(self, position: int) -> str:
         """`[4,7]`, or nothing where there is no index."""
@@ -55,8 +55,4 @@ class Frame:
         return f"[{','.join(parts)}]" if parts else ""
 
     def labels(self) -> list[str]:
-        if not self.indices:
-            return [""] * self.size
-        return [
-            f"[{','.join(map(str, key))}]" for key in zip(*(k.tolist() for k in self.keys()), strict=True)
-        ]
+        return [f"[{','.join(map(str, key))}]" if key else "" for key in self.elements()]

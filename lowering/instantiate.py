@@ -108,6 +108,8 @@ class _Builder:
             junctions=junctions,
             components=components,
             cliques=tuple(cliques),
+            read={name: frozenset(columns) for name, columns in self.evaluator.read.items()},
+            params=dict(self.evaluator.params),
         )
 
     def _patterns(self) -> tuple[list[Pattern], list[Pattern]]:

@@ -146,6 +146,7 @@ class Problem:
 
     `steps` has lines (z, x, y) with z = x y, for every product column. `owner` has, per column, the
     statement and instance that first used it. `live` columns occur in rows that always hold.
+    `read` has the columns of each table that it was built from, and `params` the parameters.
     """
 
     plan: Plan
@@ -166,6 +167,8 @@ class Problem:
     junctions: tuple[Junction, ...]
     components: tuple[Component, ...]
     cliques: tuple[Cliques, ...]
+    read: Mapping[str, frozenset[str]]
+    params: Mapping[str, float]
 
     @property
     def size(self) -> int:

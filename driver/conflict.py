@@ -1,0 +1,49 @@
+"""Which statements make a model infeasible."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hullc.compiled import Compiled, lower
+from hullc.search.clock import Clock
+from hullc.search.proving import Effort, prove
+from hullc.search.run import Search
+
+# Seconds spent on shortening the list, at the least; a slow solve gets a few times its own length.
+_PATIENCE = 5.0
+
+
+def statements_in_conflict(compiled: Compiled, search: Search | None, clock: Clock) -> tuple[str, ...]:
+    """Statements that are proved infeasible together with the declared bounds.
+
+    Each is left out in turn, and stays out if the rest are still infeasible. If time runs out first, the list
+    is longer than it need be.
+    """
+    problem = compiled.problem
+    names = [
+        own.name for number, own in enumerate(problem.statements) if number and problem.frame(number).size
+    ]
+    if search and not (search.root and search.root.outcome.bound == math.inf):
+        return tuple(names)
+    effort = Effort(search.goal.solver if search else "clarabel", attempts=1)
+    budget = Clock(min(clock.left, max(_PATIENCE, 3 * clock.elapsed)), clock.stopped)
+    dropped: list[str] = []
+    waiting = [names[::-1]]
+    while waiting and not budget.stopped():
+        group = waiting.pop()
+        choices = replace(compiled.choices, without=(*compiled.choices.without, *dropped, *group))
+        if _infeasible(lower(compiled.text, problem.plan, compiled.data, choices), effort, budget):
+            dropped += group
+        elif len(group) > 1:
+            waiting += [group[len(group) // 2 :], group[: len(group) // 2]]
+    return tuple(name for name in names if name not in dropped)
+
+
+def _infeasible(compiled: Compiled, effort: Effort, clock: Clock) -> bool:
+    if compiled.relaxer is None:
+        return True
+    nothing = np.zeros_like(compiled.program.cost)
+    return prove(replace(compiled.program, cost=nothing, quadratic=nothing), effort, clock).bound == math.inf

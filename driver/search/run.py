@@ -1,0 +1,203 @@
+"""The whole search: solve, tighten where the relaxation is loose, then branch."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullc.lowering.points import recover
+from hullc.lowering.problem import Box
+from hullc.lowering.refinement import Refinement
+from hullc.lowering.relax import Relaxer
+from hullc.search.bounding import Bounded, bound_box
+from hullc.search.branching import Tree
+from hullc.search.choosing import Chooser, open_columns
+from hullc.search.clock import Clock
+from hullc.search.incumbent import Incumbent
+from hullc.search.proving import Effort
+from hullc.search.region import Region, Strategy, closed_share
+from hullc.search.steps import Step
+from hullc.search.workers import Workers, workers_for
+
+# An incumbent is feasible only within a tolerance, so a bound may pass it by this share without being wrong.
+INCUMBENT_TOLERANCE = 1e-6
+# Where the incumbent is zero, a gap is closed once it is this small.
+ABSOLUTE_GAP = 1e-6
+_SMALL = 3000
+_LOCAL_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`gap` is in percent. `known` is a box proved earlier, for points with objective at most `known_cutoff`."""
+
+    solver: str = "clarabel"
+    rounds: int | None = None
+    strategy: Strategy = "selective"
+    cutoff: bool = True
+    gap: float | None = None
+    jobs: int | None = None
+    cluster: str | None = None
+    recording: bool = False
+    known: Box | None = None
+    known_cutoff: float = math.inf
+
+
+class Search:
+    """`bound` is in the minimised sense. `report` is called with the stage whenever there is news."""
+
+    def __init__(
+        self,
+        relaxer: Relaxer,
+        incumbent: Incumbent | None,
+        goal: Goal,
+        clock: Clock,
+        report: Callable[[str], None],
+    ) -> None:
+        self.relaxer, self.incumbent, self.goal, self.clock, self.report = (
+            relaxer,
+            incumbent,
+            goal,
+            clock,
+            report,
+        )
+        effort = Effort(goal.solver)
+        if goal.gap is not None:
+            effort = replace(effort, loss=min(effort.loss, max(goal.gap / 1000, 1e-7)))
+        box = relaxer.box.meet(goal.known) if goal.known else relaxer.box
+        self.region = Region(
+            box, Chooser.fresh(len(box.lower)), effort, goal.recording, cutoff=goal.known_cutoff
+        )
+        self.root: Bounded | None = None
+        self.tree: Tree | None = None
+        self.rounds = 0
+        self.lost: list[str] = []
+        self.solver_seconds = 0.0
+        self._random = np.random.default_rng(0)
+
+    @property
+    def best(self) -> float:
+        return self.incumbent.value if self.incumbent else math.inf
+
+    @property
+    def bound(self) -> float:
+        return max(self.region.bound, self.tree.bound) if self.tree else self.region.bound
+
+    @property
+    def steps(self) -> list[Step]:
+        return self.region.steps
+
+    @property
+    def cutoff(self) -> float:
+        """With a gap to reach, points that are not that much better than the incumbent need not be kept."""
+        if not self.goal.cutoff or self.best == math.inf:
+            return math.inf
+        if self.goal.gap is None:
+            return self.best + INCUMBENT_TOLERANCE * abs(self.best) + ABSOLUTE_GAP
+        return self.best - 0.98 * self._allowance
+
+    @property
+    def _allowance(self) -> float:
+        share = (self.goal.gap or 0.0) / 100
+        return (
+            ABSOLUTE_GAP
+            if abs(self.best) <= ABSOLUTE_GAP
+            else max(share, INCUMBENT_TOLERANCE) * abs(self.best)
+        )
+
+    @property
+    def reached(self) -> bool:
+        return self.bound == math.inf or self.best - self.bound <= self._allowance < math.inf
+
+    def run(self) -> None:
+        region, goal = self.region, self.goal
+        self.root = bound_box(
+            self.relaxer, goal.known and region.box, Refinement(), region.effort, self.clock
+        )
+        self.solver_seconds = self.root.outcome.seconds
+        region.adopt(self.root)
+        if self.incumbent and region.bound < math.inf:
+            self._first_incumbent(self.incumbent)
+        self.report("solve")
+        if (not goal.rounds and goal.gap is None) or self._done():
+            return
+        started, local = time.perf_counter(), self.incumbent.seconds if self.incumbent else 0.0
+        region.effort = replace(region.effort, attempts=2)
+        with workers_for(self.relaxer, self.clock, goal.jobs, goal.cluster) as workers:
+            self.lost = workers.lost
+            self._tighten(workers)
+            if goal.gap is not None and not self._done():
+                self._branch(workers)
+        self.solver_seconds += (
+            time.perf_counter() - started + local - (self.incumbent.seconds if self.incumbent else 0.0)
+        )
+
+    def _done(self) -> bool:
+        """Asked for every bound, tightening goes on for the bounds' own sake after the gap is closed."""
+        wants_gap = self.goal.gap is not None or self.goal.strategy == "selective"
+        return self.clock.stopped() or self.region.closed or (wants_gap and self.reached)
+
+    def _first_incumbent(self, incumbent: Incumbent) -> None:
+        small = incumbent.exact.size < _SMALL
+        incumbent.improve(self.clock)
+        if (
+            self.root
+            and (x := self.root.point) is not None
+            and (small or incumbent.point is None)
+            and not self.reached
+        ):
+            incumbent.improve(self.clock, recover(self.relaxer.problem, incumbent.exact, x))
+        for _ in range(4 * small):
+            if incumbent.point is None:
+                box = incumbent.exact.box
+                spread = np.minimum(box.upper - box.lower, 2.0 * (1 + np.abs(incumbent.start)))
+                incumbent.improve(
+                    self.clock, incumbent.start + spread * self._random.uniform(-0.5, 0.5, len(spread))
+                )
+
+    def _offer(self, x: np.ndarray) -> None:
+        """Try a relaxed point as an incumbent, and as a start while local solves have had little of the time."""
+        if incumbent := self.incumbent:
+            guess = recover(self.relaxer.problem, incumbent.exact, x)
+            if (
+                incumbent.checked(guess) is not None
+                or incumbent.seconds < 0.5 + _LOCAL_SHARE * self.clock.elapsed
+            ):
+                incumbent.improve(self.clock, guess)
+
+    def _tighten(self, workers: Workers) -> None:
+        region, goal, idle = self.region, self.goal, 0
+        limit = math.inf if goal.rounds is None else goal.rounds
+        while self.rounds < limit and not self._done():
+            if not self.rounds or self.cutoff < region.cutoff - self._allowance / 10:
+                region.lower_cutoff(self.cutoff)
+                if goal.strategy != "plain":
+                    region.contract(self.relaxer)
+                region.solve(self.relaxer, self.clock)
+            if region.closed or not region.latest or not region.latest.relaxation:
+                break
+            before, columns = region.bound, len(open_columns(region.latest))
+            moved = region.tighten(
+                workers, goal.strategy, max(np.clip(columns / 3, 16, 40), 8 * workers.count)
+            )
+            self.rounds += 1
+            if region.latest and region.latest.outcome.x is not None and region.latest.bound >= region.bound:
+                self.root = region.latest
+            if region.latest and (x := region.latest.point) is not None and goal.gap is not None:
+                self._offer(x)
+            self.report("tighten")
+            slow = goal.gap is not None and closed_share(before, region.bound, region.cutoff) < 0.03
+            idle = idle + 1 if slow or moved < 1e-3 else 0
+            if idle >= (1 if goal.strategy != "selective" else min(2 + columns // 12, 12)):
+                break
+
+    def _branch(self, workers: Workers) -> None:
+        if self.region.latest is None:
+            return
+        self.tree = Tree(self.region, workers)
+        while not self.clock.stopped() and not self.reached and self.tree.advance(self.cutoff, self._offer):
+            self.report("branch")

@@ -1,0 +1,212 @@
+"""Run the search on a compiled model, and put what it proved in the author's terms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hullc.compiled import Compiled, size_of, unbounded_warnings
+from hullc.conflict import statements_in_conflict
+from hullc.grammar.diagnostics import Diagnostic, warning
+from hullc.lowering.naming import Names
+from hullc.lowering.points import complete, excess, infeasibility, lift, objective, recover
+from hullc.lowering.readout import ByName, duals_by_name, labels_by_name, values_by_name, variable_values
+from hullc.result import BoundError, Detail, Progress, Result, Stop
+from hullc.search.clock import Clock
+from hullc.search.incumbent import Incumbent
+from hullc.search.run import ABSOLUTE_GAP, INCUMBENT_TOLERANCE, Goal, Search
+from hullc.search.steps import Contract, Step
+
+# The relaxed point counts as exact if it misses no equation of the exact model by more than this, beyond
+# `_EXACT_SHARE` of the size of the equation's terms.
+_EXACT, _EXACT_SHARE = 1e-5, 1e-7
+_HISTORY = 400
+
+
+class Solving:
+    def __init__(
+        self,
+        compiled: Compiled,
+        goal: Goal,
+        clock: Clock,
+        local: bool,
+        progress: Callable[[Progress], None] | None,
+    ) -> None:
+        self.compiled, self.clock, self._progress = compiled, clock, progress
+        self.sense = compiled.problem.sense
+        self.history: list[Progress] = []
+        self.search = None
+        if compiled.relaxer:
+            incumbent = Incumbent(compiled.exact) if local else None
+            self.search = Search(compiled.relaxer, incumbent, goal, clock, self._report)
+            self.search.run()
+
+    @property
+    def best(self) -> float:
+        return self.search.best if self.search else math.inf
+
+    @property
+    def steps(self) -> list[Step]:
+        return self.search.steps if self.search else [Contract(math.inf)]
+
+    @property
+    def bound(self) -> float:
+        """In the minimised sense, and never past the incumbent."""
+        bound = self.search.bound if self.search else math.inf
+        if bound > self.best + 10 * INCUMBENT_TOLERANCE * abs(self.best) + 10 * ABSOLUTE_GAP:
+            raise self._wrong_bound(bound)
+        return min(bound, self.best)
+
+    def _wrong_bound(self, bound: float) -> BoundError:
+        compiled, problem = self.compiled, self.compiled.problem
+        assert (
+            self.search
+            and self.search.incumbent
+            and self.search.incumbent.point is not None
+            and compiled.relaxer
+        )
+        x = lift(problem, compiled.exact, self.search.incumbent.point)
+        broken = []
+        for rows in (problem.rows, compiled.relaxer.propagator.refill(compiled.relaxer.box)):
+            wrong = np.flatnonzero(excess(rows, x) > 1e-6)[:3]
+            broken += [problem.instance_name(rows.statement[row], rows.instance[row]) for row in wrong]
+        claim = "infeasibility" if bound == math.inf else f"the bound {self.sense * bound:.10g}"
+        return BoundError(
+            f"the relaxation gives {claim}, but the exact model has a feasible point worth {self.sense * self.best:.10g}."
+            + (f" That point violates {', '.join(dict.fromkeys(broken))}." if broken else "")
+            + " A cut or the relaxation is wrong: `hullc check` with the same data looks for the row."
+        )
+
+    def _in_units(self, value: float) -> float | None:
+        return self.sense * value + 0.0 if math.isfinite(value) else None
+
+    def _report(self, stage: str) -> None:
+        assert self.search
+        bound, left = self.bound, self.clock.left
+        news = Progress(
+            stage=stage,
+            round=self.search.rounds,
+            nodes=self.search.tree.nodes if self.search.tree else 0,
+            bound=self._in_units(bound),
+            incumbent=self._in_units(self.best),
+            gap_percent=gap_percent(bound, self.best),
+            seconds=self.clock.elapsed,
+            seconds_left=left if left < math.inf else None,
+        )
+        if len(self.history) >= _HISTORY:
+            del self.history[1::2]
+        self.history.append(news)
+        if self._progress:
+            self._progress(news)
+
+    def result(self) -> Result:
+        compiled, problem, search, bound = self.compiled, self.compiled.problem, self.search, self.bound
+        root, incumbent = (search.root, search.incumbent) if search else (None, None)
+        relaxation, x = (root.relaxation, root.point) if root else (None, None)
+        exact_point = self._exact_point(x) if incumbent else None
+        box = search.region.box if search and not search.region.closed else None
+        duals = {}
+        if root and relaxation and root.outcome.x is not None and root.outcome.z is not None:
+            duals = duals_by_name(relaxation, root.outcome.x, root.outcome.z)
+
+        def bounds(name: str) -> tuple[np.ndarray, np.ndarray]:
+            assert box is not None
+            return variable_values(problem, name, box.lower), variable_values(problem, name, box.upper)
+
+        seconds = {
+            **compiled.seconds,
+            "solve": search.solver_seconds if search else 0.0,
+            "local": incumbent.seconds if incumbent else 0.0,
+        }
+        result = Result(
+            status="infeasible" if bound == math.inf else "no_bound" if bound == -math.inf else "bounded",
+            sense="minimize" if self.sense > 0 else "maximize",
+            bound=self._in_units(bound),
+            certified=bound > -math.inf,
+            incumbent=self._in_units(self.best),
+            gap_percent=gap_percent(bound, self.best),
+            exact=exact_point is not None,
+            stopped=self._why_stopped(),
+            rounds=search.rounds if search else 0,
+            nodes=search.tree.nodes if search and search.tree else 0,
+            assumptions=compiled.assumptions,
+            conflict=statements_in_conflict(compiled, search, self.clock) if bound == math.inf else (),
+            size=size_of(relaxation.program)
+            if relaxation
+            else dict.fromkeys(("variables", "rows", "cones"), 0),
+            seconds=seconds,
+            warnings=(*compiled.input_warnings, *self._warnings()),
+            history=tuple(self.history),
+            values=values_by_name(problem, x),
+            duals=duals,
+            bounds=ByName(problem.variables, bounds) if box else {},
+            solution=values_by_name(compiled.exact, incumbent.point) if incumbent else {},
+            recovered=values_by_name(compiled.exact, exact_point) if incumbent else {},
+            labels=labels_by_name(problem, *([compiled.exact] if incumbent else [])),
+            _detail=Detail(compiled, root, box, incumbent.point if incumbent else None),
+        )
+        return replace(result, seconds={**seconds, "total": self.clock.elapsed})
+
+    def _exact_point(self, x: np.ndarray | None) -> np.ndarray | None:
+        """The exact model's point that the relaxed one stands for, if there is one with the same objective."""
+        if x is None or not self.search or not self.search.incumbent:
+            return None
+        exact, point = self.compiled.exact, recover(self.compiled.problem, self.compiled.exact, x)
+        point = complete(exact, np.where(np.isnan(point), self.search.incumbent.start, point))
+        same_value = (
+            abs(objective(exact, point) - self.bound) <= _EXACT * max(abs(self.bound), 1.0) < math.inf
+        )
+        return point if same_value and infeasibility(exact, point, _EXACT_SHARE) <= _EXACT else None
+
+    def _why_stopped(self) -> Stop | None:
+        search = self.search
+        if search is None or (search.goal.gap is not None and search.reached):
+            return None
+        if self.clock.stopped():
+            return "interrupt" if self.clock.interrupted else "time_limit"
+        return None if search.goal.gap is None else "stalled"
+
+    def _warnings(self) -> Iterator[Diagnostic]:
+        search, name = self.search, self.compiled.text.name
+        if not search or not search.root or not (relaxation := search.root.relaxation):
+            return
+        yield from unbounded_warnings(relaxation)
+        outcome = search.root.outcome
+        if len(search.relaxer.held_back):
+            used, held = len(np.unique(search.root.refinement.rows)), len(search.relaxer.held_back)
+            message = f"the cuts have too many products to solve whole; separation added {used:,} of their {held:,} rows"
+            yield warning("cuts-held-back", message, name)
+        if search.lost:
+            message = f"{len(search.lost)} subproblems were lost and moved no bound ({search.lost[0]})"
+            yield warning("work-lost", message, name)
+        if search.incumbent and self.best == math.inf and self.bound < math.inf and not self.clock.stopped():
+            hint = "the problem may be infeasible; `start` values can help the local solver"
+            yield warning("no-incumbent", "no feasible point was found, so there is no gap", name, hint)
+        if self.bound > -math.inf or self.clock.stopped():
+            return
+        if outcome.unbounded and outcome.x is not None and outcome.status in ("optimal", "inaccurate"):
+            names = Names(relaxation.problem)
+            listed = ", ".join(names.program_column(relaxation, column) for column in outcome.unbounded[:5])
+            value = self.sense * relaxation.program.objective(outcome.x)
+            message = (
+                f"the solver's value {value:.8g} is not certified, for lack of finite bounds on {listed}"
+            )
+            yield warning("not-certified", message, name, "give those variables bounds")
+        elif outcome.status == "unbounded":
+            hint = "give bounds to the variables in the objective and in nonlinear terms"
+            yield warning("not-certified", "the relaxation is unbounded, unless it is infeasible", name, hint)
+        else:
+            hint = "try another --solver, or scale the model so that its numbers are nearer 1"
+            yield warning("not-certified", "the solver gave no dual point that proves a bound", name, hint)
+
+
+def gap_percent(bound: float, incumbent: float) -> float | None:
+    """Both in the minimised sense. Against an incumbent of zero, only a bound that meets it has a gap."""
+    if not (math.isfinite(bound) and math.isfinite(incumbent)):
+        return None
+    if abs(incumbent) <= ABSOLUTE_GAP:
+        return 0.0 if incumbent - bound <= ABSOLUTE_GAP else None
+    return 100 * (incumbent - bound) / abs(incumbent)
