@@ -93,6 +93,8 @@ def _options(settings: Settings, overrides: dict[str, Any]) -> Any:
     options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = settings.tolerance
     options.chordal_decomposition_enable = False
     options.presolve_enable = False
+    # Refinement takes two fifths of the time, and a coarse solve does as well without it.
+    options.iterative_refinement_enable = settings.tolerance < 1e-5 or settings.attempt > 0
     for name, value in overrides.items():
         setattr(options, name, value)
     return options

@@ -8,11 +8,15 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import argparse
+import contextlib
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import hullc
 
 PUBLISHED = Path(__file__).parent / "published"
 
@@ -85,3 +89,45 @@ def verdict(misses: Sequence[str], count: int, target: str) -> int:
     """Print how many met the target, and return the exit status."""
     print(f"\n{count - len(misses)} of {count} {target}." + (f" Not: {', '.join(misses)}." if misses else ""))
     return int(bool(misses) or not count)
+
+
+class _Reached(Exception):
+    pass
+
+
+def run_until(enough: Callable[[hullc.Progress], bool], *arguments: Any, **options: Any) -> hullc.Progress:
+    """The state of a solve when it first has enough, or when it ends. Later rounds could only improve on it."""
+    states = []
+
+    def watch(state: hullc.Progress) -> None:
+        states.append(state)
+        if enough(state):
+            raise _Reached
+
+    with contextlib.suppress(_Reached):
+        hullc.solve(*arguments, progress=watch, **options)
+    return states[-1]
+
+
+def tighten_round(model: str, case: str, bounds: Path, jobs: int | None, **options: Any) -> hullc.Result:
+    """One round on every bound, with no cutoff, from the file of bounds if it exists and back into it."""
+    following = bounds.with_suffix(".next")
+    result = hullc.solve(
+        model,
+        case,
+        tighten=1,
+        tighten_all=True,
+        cutoff=False,
+        local=False,
+        jobs=jobs,
+        load_bounds=bounds if bounds.exists() else None,
+        save_bounds=following,
+        **options,
+    )
+    following.replace(bounds)
+    return result
+
+
+def mean_width(result: hullc.Result, name: str) -> float:
+    lower, upper = result.bounds[name]
+    return float((upper - lower).mean())

@@ -35,7 +35,7 @@ def write_bounds(path: Path, compiled: Compiled, box: Box, cutoff: float) -> Non
         "version": VERSION,
         "model": compiled.text.name,
         "exact_model_digest": exact_model_digest(compiled),
-        "data_digest": data_digest(compiled),
+        "data_digest": data_digest(compiled, with_objective=cutoff < math.inf),
         "assumptions": list(compiled.assumptions),
         "cutoff": compiled.problem.sense * cutoff if cutoff < math.inf else None,
         "variables": variables,
@@ -56,12 +56,19 @@ def read_bounds(path: Path, compiled: Compiled) -> tuple[Box, float]:
         if content["version"] != VERSION:
             message = f"these bounds have version {content['version']}, and this hullc reads up to {VERSION}"
             raise refusal("newer-format", message, str(path), "upgrade hullc")
-        for what, digest in (("exact model", exact_model_digest), ("data", data_digest)):
-            if content[f"{what.replace(' ', '_')}_digest"] != digest(compiled):
+        # Bounds found with no cutoff hold whatever the objective.
+        digests = (
+            exact_model_digest(compiled),
+            data_digest(compiled, with_objective=content["cutoff"] is not None),
+        )
+        for key, what, digest in zip(
+            ("exact_model", "data"), ("another exact model", "other data"), digests, strict=True
+        ):
+            if content[f"{key}_digest"] != digest:
                 hint = (
                     "the exact model, data, --set and --assume-angle must be those of the run that saved them"
                 )
-                raise refusal("other-problem", f"these bounds were proved for other {what}", str(path), hint)
+                raise refusal("other-problem", f"these bounds were proved for {what}", str(path), hint)
         cutoff = math.inf if content["cutoff"] is None else compiled.problem.sense * float(content["cutoff"])
         if not cutoff > -math.inf:
             raise ValueError("its cutoff is not a number")

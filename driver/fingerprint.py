@@ -22,14 +22,16 @@ def exact_model_digest(compiled: Compiled) -> str:
     return _digest([list(_tokens(own)) for own in kept])
 
 
-def data_digest(compiled: Compiled) -> str:
-    """Of the tables and parameters that the exact problem reads."""
-    exact, data = compiled.exact, compiled.data
+def data_digest(compiled: Compiled, with_objective: bool) -> str:
+    """Of the tables and parameters that the exact problem reads, or that its constraints alone do."""
+    exact, data = compiled.exact if with_objective else compiled.exact_constraints, compiled.data
     tables = {}
     for name, columns in sorted(exact.read.items()):
         table = data.tables[name]
-        own = {column: _bytes(table.columns[column]) for column in sorted(columns) if column in table.columns}
-        tables[name] = [table.ids.tolist(), own]
+        tables[name] = [
+            table.ids.tolist(),
+            {column: _bytes(table.columns[column]) for column in sorted(columns)},
+        ]
     return _digest([tables, sorted(exact.params.items())])
 
 

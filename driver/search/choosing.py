@@ -94,7 +94,7 @@ def every_bound(bounded: Bounded, template: Batch, jobs: int, plain: bool) -> li
     assert bounded.relaxation is not None
     if not plain:
         refill = _refill(float(work(bounded.relaxation.program).sum()))
-        template = replace(template, tolerance=_TOLERANCE / 10, skip_touched=True, refill=refill)
+        template = replace(template, tolerance=_TOLERANCE, skip_touched=True, refill=refill)
     columns = tightened_columns(bounded.relaxation) if plain else open_columns(bounded)
     parts = (columns[job::jobs] for job in range(jobs))
     return [[replace(template, targets=_targets(part))] for part in parts if len(part)]

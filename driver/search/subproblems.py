@@ -123,9 +123,11 @@ def _solve(
     program: Program, part: Part | None, place: int, side: int, batch: Batch, clock: Clock
 ) -> Solution:
     own = int(np.searchsorted(part.columns, place)) if part else place
-    return backend(batch.solver)(
-        aimed(program, own, side), Settings(clock.left, batch.tolerance, 0, clock.stopped)
-    )
+    solve, settings = backend(batch.solver), Settings(clock.left, batch.tolerance, 0, clock.stopped)
+    solution = solve(aimed(program, own, side), settings)
+    if solution.status == "failed" and batch.solver == "clarabel":
+        return solve(aimed(program, own, side), replace(settings, time_limit=clock.left, attempt=1))
+    return solution
 
 
 def aimed(program: Program, place: int, side: float) -> Program:

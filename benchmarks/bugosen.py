@@ -1,0 +1,70 @@
+"""Bugosen, Parker and Coffrin 2024, Tables 1 and 2.
+
+QC is tightened with no cutoff; then SOC, CDF and NF are solved on its bounds, without and with the lifted
+nonlinear cuts. Each cell is our gap in percent, and the paper's in brackets.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from common import gap, mean_width, parser, print_head, print_row, published, tighten_round, verdict, wanted
+
+import hullc
+
+TOLERANCE, SAME = 0.3, 0.01
+COLUMNS = ("soc", "soc_lnc", "cdf", "cdf_lnc", "nf", "nf_lnc")
+# The paper stops when the mean width falls by less than this in a round.
+PROGRESS = 1e-3
+
+
+def gaps(row: dict[str, str], bounds: Path, incumbent: float | None) -> list[float]:
+    found = []
+    for column in COLUMNS:
+        model, _, cuts = column.partition("_")
+        options = {"params": params(row), "without": [] if cuts else ["lnc"], "load_bounds": bounds}
+        found.append(gap(hullc.solve(model, f"pglib:{row['case']}", local=False, **options).bound, incumbent))
+    return found
+
+
+def params(row: dict[str, str]) -> dict[str, float]:
+    return {"max_generation": row["objective"] == "max_generation"}
+
+
+def met(row: dict[str, str], found: list[float]) -> bool:
+    return all(own <= float(row[column]) + TOLERANCE for own, column in zip(found, COLUMNS, strict=True))
+
+
+def main(bounds: Path) -> int:
+    arguments = parser(__doc__, max_buses=118)
+    arguments.add_argument("--rounds", type=int, default=20)
+    arguments.add_argument("--until-met", action="store_true", help="stop each case once it meets the paper")
+    options = arguments.parse_args()
+    rows = [row for row in published("bugosen") if wanted(row["case"], options)]
+    print_head(["case", "objective", *COLUMNS, "rounds"])
+    misses, unequal = [], []
+    for name in dict.fromkeys(row["case"] for row in rows):
+        case, own = f"pglib:{name}", [row for row in rows if row["case"] == name]
+        incumbents = [hullc.solve("soc", case, params=params(row)).incumbent for row in own]
+        bounds.unlink(missing_ok=True)
+        widths = [float("inf")] * 2
+        for rounds in range(1, options.rounds + 1):  # noqa: B007
+            result = tighten_round("qc", case, bounds, options.jobs)
+            before, widths = widths, [mean_width(result, "v"), mean_width(result, "delta")]
+            tables = [gaps(row, bounds, best) for row, best in zip(own, incumbents, strict=True)]
+            converged = all(old - new < PROGRESS for old, new in zip(before, widths, strict=True))
+            if converged or (options.until_met and all(map(met, own, tables))):
+                break
+        for row, found in zip(own, tables, strict=True):
+            cells = (f"{value:.2f} ({row[column]})" for value, column in zip(found, COLUMNS, strict=True))
+            print_row([name, row["objective"], *cells, rounds])
+            misses += [] if met(row, found) else [f"{name} {row['objective']}"]
+            if not max(abs(found[0] - found[2]), abs(found[1] - found[3])) <= SAME:
+                unequal.append(f"{name} {row['objective']}")
+    status = verdict(misses, len(rows), f"rows are at most {TOLERANCE} above the paper")
+    return verdict(unequal, len(rows), f"rows have cdf within {SAME} of soc") | status
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        sys.exit(main(Path(folder) / "bounds.json"))
