@@ -10,22 +10,51 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hullc.api import compile, solve
+    from hullc.checking import CheckReport, check
+    from hullc.comparing import Comparison, compare
     from hullc.compiled import Compiled
     from hullc.grammar.diagnostics import Diagnostic, InputError
+    from hullc.report.explain import Explanation, explain
     from hullc.result import BoundError, Progress, Result
+    from hullc.verifying import Verdict, verify
 
 _HOMES = {
     "BoundError": "hullc.result",
+    "CheckReport": "hullc.checking",
+    "Comparison": "hullc.comparing",
     "Compiled": "hullc.compiled",
     "Diagnostic": "hullc.grammar.diagnostics",
+    "Explanation": "hullc.report.explain",
     "InputError": "hullc.grammar.diagnostics",
     "Progress": "hullc.result",
     "Result": "hullc.result",
+    "Verdict": "hullc.verifying",
+    "check": "hullc.checking",
+    "compare": "hullc.comparing",
     "compile": "hullc.api",
+    "explain": "hullc.report.explain",
     "solve": "hullc.api",
+    "verify": "hullc.verifying",
 }
 
-__all__ = ["BoundError", "Compiled", "Diagnostic", "InputError", "Progress", "Result", "compile", "solve"]
+__all__ = [
+    "BoundError",
+    "CheckReport",
+    "Comparison",
+    "Compiled",
+    "Diagnostic",
+    "Explanation",
+    "InputError",
+    "Progress",
+    "Result",
+    "Verdict",
+    "check",
+    "compare",
+    "compile",
+    "explain",
+    "solve",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> Any:
