@@ -47,6 +47,13 @@ def proves_infeasible(program: Program, z: np.ndarray) -> bool:
     return certify(replace(program, cost=nothing, quadratic=nothing, offset=0.0), z).bound > 0
 
 
+def aimed(program: Program, place: int, side: float) -> Program:
+    """The same rows, minimising side * x[place]."""
+    cost = np.zeros(len(program.cost))
+    cost[place] = side
+    return replace(program, cost=cost, quadratic=0 * cost, offset=0.0)
+
+
 def into_dual_cone(cones: Cones, z: np.ndarray) -> np.ndarray:
     """A point near z that is certainly in the dual cone."""
     z = np.where((np.abs(z) < 1e100) & (np.abs(z) > 1e-100), z, 0.0)

@@ -128,6 +128,13 @@ class Propagator:
                     break
         return box
 
+    def forward(self, start: Box) -> Box:
+        """The box with the bounds that its variables give to their functions, using no row."""
+        box = start.copy()
+        with np.errstate(all="ignore"):
+            self._forward(box)
+        return box
+
     def refill(self, box: Box) -> Rows:
         problem = self.problem
         return binding(fill(problem.dynamic, problem.evaluator, problem.size, problem.bounds_state(box)))

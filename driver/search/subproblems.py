@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hullc.backends.certify import certify, proves_infeasible
+from hullc.backends.certify import aimed, certify, proves_infeasible
 from hullc.backends.interface import Settings, Solution, backend
 from hullc.lowering.neighbourhood import Neighbourhoods, Part
 from hullc.lowering.problem import Box
@@ -128,10 +128,3 @@ def _solve(
     if solution.status == "failed" and batch.solver == "clarabel":
         return solve(aimed(program, own, side), replace(settings, time_limit=clock.left, attempt=1))
     return solution
-
-
-def aimed(program: Program, place: int, side: float) -> Program:
-    """The same rows, minimising side * x[place]."""
-    cost = np.zeros(len(program.cost))
-    cost[place] = side
-    return replace(program, cost=cost, quadratic=0 * cost, offset=0.0)

@@ -1,0 +1,77 @@
+"""True points of an exact model, spread over its feasible set."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hullc.lowering.problem import Box, Problem
+from hullc.search.clock import Clock
+from hullc.search.incumbent import Incumbent
+
+# Sampling ends once this many tries in a row have given no feasible point.
+_FAILURES = 25
+
+
+def true_points(
+    exact: Problem, count: int, random: np.random.Generator, clock: Clock
+) -> Iterator[np.ndarray]:
+    """The local optimum, then points found by local solves with other objectives. Each is checked.
+
+    Random linear objectives reach the boundary, where a wrong cut shows first. Some push one variable to its
+    limit; others confine a few variables to random slices, which gives points inside.
+    """
+    finder = Incumbent(exact, steerable=True)
+    free = np.flatnonzero(exact.is_variable)
+    lower, upper = exact.box.lower[free], exact.box.upper[free]
+    bounded = np.isfinite(upper - lower)
+    widths = np.where(bounded & (upper > lower), upper - lower, 1.0)
+    by_variable = [np.concatenate(variable.elements()[1]) for variable in exact.variables.values()]
+    by_variable = [np.searchsorted(free, columns[columns >= 0]) for columns in by_variable if len(columns)]
+    found = failures = 0
+    latest = finder.improve(clock, steering=np.r_[1.0, np.zeros(len(free))])
+    while found < count and failures < _FAILURES and not clock.stopped():
+        if latest is not None:
+            found, failures = found + 1, 0
+            yield latest
+        if found == count or not by_variable:
+            return
+        failures += 1
+        guess = finder.start.copy() if finder.point is None else finder.point.copy()
+        guess[free[bounded]] = random.uniform(lower[bounded], upper[bounded])
+        if failures > 2 or finder.point is None:
+            guess[free[~bounded]] += random.normal(size=(~bounded).sum()) * random.choice([0.1, 1.0, 10.0])
+        if (latest := finder.checked(guess)) is not None and random.random() < 0.3:
+            continue
+        # Each try weighs one variable of the model far above the others.
+        places = by_variable[random.integers(len(by_variable))]
+        direction = 1e-2 * random.normal(size=len(free))
+        chosen = places if random.random() < 0.6 else random.choice(places, 1)
+        direction[chosen] = random.normal(size=len(chosen))
+        box = exact.box.copy()
+        if found % 4 == 3:
+            _slice(box, random.choice(free[bounded], min(3, bounded.sum()), replace=False), random)
+        latest = finder.improve(clock, guess, np.r_[0.0, direction / widths], box)
+        if latest is not None and np.abs(latest[free[~bounded]]).max(initial=0.0) > 1e8:
+            latest = None
+
+
+def _slice(box: Box, columns: np.ndarray, random: np.random.Generator) -> None:
+    ends = np.sort(random.uniform(box.lower[columns], box.upper[columns], size=(2, len(columns))), axis=0)
+    box.lower[columns], box.upper[columns] = ends
+
+
+def box_around(box: Box, x: np.ndarray, columns: np.ndarray, random: np.random.Generator) -> Box:
+    """A random part of the box that holds the point, as tightening or branching might leave.
+
+    The point lies on a face for some columns, since cuts written in bounds are tightest at corners.
+    """
+    box = box.copy()
+    columns = columns[np.isfinite(x[columns])]
+    at, scale = x[columns], random.choice([1.0, 0.3, 0.03])
+    for side, sign in ((box.lower, -1.0), (box.upper, 1.0)):
+        room = np.maximum(sign * (side[columns] - at), 0.0)
+        share = scale * random.random(len(columns)) * (random.random(len(columns)) < 0.7)
+        side[columns] = at + sign * (share * np.where(np.isinf(room), 1.0, room) + 1e-6 * (1 + np.abs(at)))
+    return box

@@ -1,0 +1,165 @@
+"""`hullc verify`: prove a certificate's bound again, with no solver.
+
+This file and `backends/certify.py` are the checker. The invariant of `_replay` is that its box holds every
+point of the starting box whose objective is at most its ceiling, so any bound proved on that box, capped at
+the ceiling, holds on the starting box.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hullc.backends.certify import aimed, certify, proves_infeasible
+from hullc.certificate import Certificate, DamagedError, read_certificate
+from hullc.lowering.problem import Box
+from hullc.lowering.propagate import EmptyBoxError
+from hullc.lowering.relax import Relaxer
+from hullc.search.steps import OBJECTIVE, Branch, Contract, Fork, Solve, Step, Trial
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`bound` is the claimed one, or None for a claim of infeasibility. `reason` says why it was refused."""
+
+    accepted: bool
+    reason: str = ""
+    model: str = ""
+    data: str = ""
+    sense: str = ""
+    bound: float | None = None
+    assumptions: tuple[str, ...] = ()
+    digest: str = ""
+    dual_points: int = 0
+    branches: int = 0
+
+    def to_json(self) -> dict[str, Any]:
+        return {**asdict(self), "assumptions": list(self.assumptions)}
+
+    def __str__(self) -> str:
+        if not self.accepted:
+            return f"refused: {self.reason}"
+        side = "at least" if self.sense == "minimize" else "at most"
+        claim = "is infeasible" if self.bound is None else f"has an optimum of {side} {self.bound!r}"
+        return "\n".join(
+            [
+                f"accepted: {self.model}{' on ' * bool(self.data)}{self.data} {claim}",
+                f"checked: {self.dual_points:,} dual points and {self.branches:,} branches",
+                *(f"assumed: {assumption}" for assumption in self.assumptions),
+                f"problem: sha256 {self.digest}",
+            ]
+        )
+
+
+@dataclass
+class _State:
+    """`box` is None once no point under the ceiling is left."""
+
+    box: Box | None
+    ceiling: float = math.inf
+    bound: float = -math.inf
+
+    def proves(self, value: float) -> None:
+        self.bound = max(self.bound, min(value, self.ceiling))
+
+    def empties(self) -> None:
+        self.box = None
+        self.proves(math.inf)
+
+
+def verify(path: str | os.PathLike[str]) -> Verdict:
+    """Check a certificate. Raises InputError only if the file is not one."""
+    try:
+        certificate = read_certificate(Path(path))
+        return _verdict(certificate)
+    except DamagedError as error:
+        return Verdict(False, str(error))
+    except (IndexError, ValueError, TypeError, RecursionError) as error:
+        return Verdict(False, f"its steps do not fit its model ({error})")
+
+
+def _verdict(certificate: Certificate) -> Verdict:
+    compiled, sense = certificate.compiled, certificate.compiled.problem.sense
+    checker = _Checker(compiled.relaxer) if compiled.relaxer else None
+    proved = checker.replay(certificate.steps, _State(checker.relaxer.box)).bound if checker else math.inf
+    accepted = proved >= certificate.bound > -math.inf
+    return Verdict(
+        accepted=accepted,
+        reason=""
+        if accepted
+        else f"it claims {sense * certificate.bound!r}, but its steps prove {sense * proved!r}",
+        model=compiled.text.name,
+        data=compiled.data.name,
+        sense="minimize" if sense > 0 else "maximize",
+        bound=sense * certificate.bound if math.isfinite(certificate.bound) else None,
+        assumptions=compiled.assumptions,
+        digest=certificate.digest,
+        dual_points=checker.dual_points if checker else 0,
+        branches=checker.branches if checker else 0,
+    )
+
+
+class _Checker:
+    def __init__(self, relaxer: Relaxer) -> None:
+        self.relaxer, self.dual_points, self.branches = relaxer, 0, 0
+
+    def replay(self, steps: list[Step], start: _State) -> _State:
+        state = replace(start)
+        for step in steps:
+            if state.box is None:
+                break
+            try:
+                self._step(step, state, state.box)
+            except EmptyBoxError:
+                state.empties()
+        return state
+
+    def _step(self, step: Step, state: _State, box: Box) -> None:
+        match step:
+            case Contract():
+                state.ceiling = min(state.ceiling, step.cutoff)
+                state.box = self.relaxer.propagator.contract(box.meet(self.relaxer.box), step.cutoff)
+            case Solve():
+                state.ceiling = min(state.ceiling, step.cutoff)
+                self._solve(step, state, box)
+            case Trial():
+                state.bound = self.replay(step.steps, state).bound
+            case Fork():
+                for end in [self.replay(thread, state) for thread in step.threads]:
+                    state.ceiling, state.bound = min(state.ceiling, end.ceiling), max(state.bound, end.bound)
+                    state.box = state.box.meet(end.box) if state.box and end.box else None
+            case Branch():
+                self.branches += 1
+                below, above = box.copy(), box.copy()
+                below.upper[step.column] = min(step.value, box.upper[step.column])
+                above.lower[step.column] = max(step.value, box.lower[step.column])
+                parts = (step.below, below), (step.above, above)
+                state.bound = min([self.replay(steps, replace(state, box=own)).bound for steps, own in parts])
+
+    def _solve(self, step: Solve, state: _State, box: Box) -> None:
+        """Any vector gives a valid bound, so how the stored duals are matched to rows needs no trust."""
+        relaxation = self.relaxer.relax(box, step.refinement, step.cutoff)
+        program, state.box = relaxation.program, box.copy()
+        _, rows, stored = np.intersect1d(relaxation.keys, step.keys, return_indices=True)
+        for claim in step.claims:
+            self.dual_points += 1
+            z = np.zeros(len(program.b))
+            z[rows] = claim.dual(len(step.keys), step.shared)[stored]
+            if claim.column == OBJECTIVE:
+                if claim.value == math.inf and proves_infeasible(program, z):
+                    raise EmptyBoxError
+                state.proves(certify(program, z).bound)
+            elif (place := int(relaxation.position(np.array(claim.column)))) >= 0:
+                value = min(claim.value, certify(aimed(program, place, claim.side), z).bound)
+                own, known = (
+                    (state.box.lower if claim.side > 0 else state.box.upper),
+                    state.box.meet(relaxation.box),
+                )
+                own[claim.column] = claim.side * max(value, claim.side * own[claim.column])
+                if value > claim.side * (known.upper if claim.side > 0 else known.lower)[claim.column]:
+                    raise EmptyBoxError
