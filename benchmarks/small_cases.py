@@ -1,0 +1,45 @@
+"""`qc`, `cycles` and `strong` with no tightening, on the 57 PGLib cases of at most 500 buses."""
+
+import sys
+from statistics import mean
+
+from common import baselines, gap, parser, print_head, print_row, published, verdict, wanted
+
+import hullc
+
+# One bound is no weaker than another if it is within this many points of it, which is what a proof may lose.
+SAME = 0.003
+
+
+def main() -> int:
+    arguments = parser(__doc__, max_buses=500)
+    arguments.add_argument("--models", nargs="+", default=["cycles", "strong"])
+    options = arguments.parse_args()
+    print_head(["case", "qc", *options.models, *(f"{model} seconds" for model in options.models)])
+    gaps: dict[str, dict[str, float]] = {}
+    for row in (row for row in baselines() if wanted(row.case, options)):
+        base = hullc.solve("qc", f"pglib:{row.case}")
+        results = {model: hullc.solve(model, f"pglib:{row.case}", local=False) for model in options.models}
+        gaps[row.case] = {
+            model: gap(own.bound, base.incumbent) for model, own in {"qc": base, **results}.items()
+        }
+        print_row([row.case, *gaps[row.case].values(), *(own.seconds["total"] for own in results.values())])
+    congested, status = [row["case"] for row in published("an") if row["case"] in gaps], 0
+    for model in ("qc", *options.models):
+        print(
+            f"\n{model}: mean gap {mean(own[model] for own in gaps.values()):.3f}% on {len(gaps)} cases",
+            end="",
+        )
+        print(
+            f", {mean(gaps[case][model] for case in congested):.3f}% on {len(congested)} of An's"
+            if congested
+            else ""
+        )
+        if model != "qc":
+            weaker = [case for case, own in gaps.items() if not own[model] <= own["qc"] + SAME]
+            status |= verdict(weaker, len(gaps), "are no weaker than qc")
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
