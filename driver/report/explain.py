@@ -1,0 +1,179 @@
+"""Show the compiler's work: what became of each statement, and where a solved relaxation is loose."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hullc.compiled import Compiled, compile_model, size_of, unbounded_warnings
+from hullc.grammar import syntax
+from hullc.grammar.diagnostics import Diagnostic
+from hullc.inputs import DataSource, ModelSource
+from hullc.lowering.propagate import EmptyBoxError
+from hullc.lowering.relaxation import Relaxation, assemble
+from hullc.report.facts import Facts, plain
+from hullc.report.instances import WHOLE, Expander, find_instance
+from hullc.report.monomials import Printer
+from hullc.report.products import describe_products
+from hullc.report.statements import definitions, describe_statements
+from hullc.report.terminal import to_text
+from hullc.report.usage import Usage
+from hullc.report.violations import describe_violations
+from hullc.report.words import count
+from hullc.result import Result
+
+JSON_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """A report. `str()` gives it for a terminal. `paths` are the files that it was made from."""
+
+    warnings: tuple[Diagnostic, ...]
+    paths: tuple[Path, ...]
+    _facts: Facts = field(repr=False)
+    _usage: Usage = field(repr=False)
+    _result: Result | None = field(repr=False)
+
+    def __str__(self) -> str:
+        return to_text(self._facts, self._result)
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `hullc explain --json` prints."""
+        return {
+            "version": JSON_VERSION,
+            **plain(self._facts),
+            "warnings": [{"code": own.code, "message": own.message} for own in self.warnings],
+            "result": plain(self._result.to_json()) if self._result else None,
+            "history": plain(self._result.history) if self._result else [],
+        }
+
+    def to_html(self) -> str:
+        """One page that needs no network and runs no script."""
+        from hullc.report.page import to_html
+
+        return to_html(self._facts, self._usage, self._result, self.warnings)
+
+    def to_latex(self) -> str:
+        """A complete document."""
+        from hullc.report.latex import to_document
+
+        return to_document(self._facts, self._result, self.warnings)
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles and anchors apart from the notebook's.
+        style = "width:100%;height:44em;border:1px solid #8884"
+        return f'<iframe sandbox title="hullc report" style="{style}" srcdoc="{escape(self.to_html())}"></iframe>'
+
+
+def explain(
+    model: ModelSource,
+    data: DataSource = None,
+    *,
+    encoding: str = "auto",
+    without: Iterable[str] = (),
+    params: Mapping[str, float | str] | None = None,
+    assume_angle: float | None = None,
+    instances: Iterable[str] = (),
+    result: Result | None = None,
+) -> Explanation:
+    """Report on a model, with or without its data. `instances`, such as "balance[4]", are expanded into rows.
+
+    With a `result` of `solve` on the same input, the report is of the relaxation that was solved.
+    """
+    root = result._detail.root if result else None
+    if result:
+        compiled = result._detail.compiled
+    else:
+        compiled = compile_model(model, data, encoding, without, params, assume_angle, blank=data is None)
+    blank = _lacks_data(compiled)
+    relaxation = None if blank else root.relaxation if root and root.relaxation else _whole(compiled)
+    usage = Usage(compiled, relaxation or _empty(compiled), relaxation is not None)
+    wanted = [
+        find_instance(usage, name) for name in ([instances] if isinstance(instances, str) else instances)
+    ]
+    printers = [
+        Printer(statement, compiled.problem.plan.variables) for statement in compiled.problem.statements
+    ]
+    products, lets = describe_products(usage, printers), definitions(usage, syntax.Let)
+    point = root.point if root and result and result.status != "infeasible" else None
+    expander = Expander(usage)
+    facts = Facts(
+        model=compiled.text.name,
+        data=compiled.data.name or None,
+        encoding=compiled.choices.encoding,
+        size=size_of(relaxation.program) if relaxation else None,
+        shared_products=int(usage.shared_products.sum()) * usage.has_program,
+        held_back_rows=len(usage.held_back),
+        notes=tuple(_notes(usage, blank, result)),
+        assumptions=compiled.assumptions,
+        variables=definitions(usage, syntax.Variable, syntax.Hermitian),
+        lets=lets,
+        statements=describe_statements(usage, printers, products, lets),
+        components=products,
+        instances=tuple(expander.expand(*own, WHOLE) for own in dict.fromkeys(wanted)),
+        violations=() if point is None else describe_violations(usage, point),
+    )
+    warnings = (
+        result.warnings if result else (*compiled.input_warnings, *unbounded_warnings(usage.relaxation))
+    )
+    return Explanation(warnings, compiled.paths, facts, usage, result)
+
+
+def _lacks_data(compiled: Compiled) -> bool:
+    """Whether empty tables or zeros stood in for something, so that no number can be believed."""
+    unset = (
+        node.name in compiled.problem.params and node.name not in compiled.choices.settings
+        for node in compiled.text.statements
+        if isinstance(node, syntax.Param) and node.default is None
+    )
+    return compiled.choices.blank and (bool(compiled.problem.plan.tables) or any(unset))
+
+
+def _whole(compiled: Compiled) -> Relaxation | None:
+    try:
+        return compiled.relaxer.relax(compiled.box) if compiled.relaxer else None
+    except EmptyBoxError:
+        return None
+
+
+def _empty(compiled: Compiled) -> Relaxation:
+    problem = compiled.problem
+    unmarked, zeros = np.zeros(problem.size, dtype=bool), np.zeros(problem.size)
+    program, columns, blocks = assemble([], problem.size, problem.box, unmarked, (zeros, zeros, 0.0))
+    no_rows = problem.rows[np.zeros(0, dtype=np.int64)]
+    return Relaxation(problem, program, problem.box, columns, blocks, (), no_rows, unmarked, unmarked)
+
+
+def _notes(usage: Usage, blank: bool, result: Result | None) -> Iterator[str]:
+    root = result._detail.root if result else None
+    solved = root is not None and root.relaxation is not None
+    if blank:
+        yield "No data was given, so this shows the model's shape and no counts. Data can change an encoding."
+    elif not usage.has_program:
+        yield "The bounds alone prove this model infeasible, so there is no program."
+    elif result and not solved:
+        yield "The solve kept no relaxation, so the rows here are those of the model as it was compiled."
+    if held := len(usage.held_back):
+        used = f"This solve added {len(np.unique(root.refinement.rows)):,}." if root and solved else ""
+        yield (
+            f"This model is too large to be worth solving whole. A solve holds back {count(held, 'row')} of its"
+            f" cuts, and separation adds only the violated ones. {used or 'The counts here include them all.'}"
+        )
+    if result and solved and (result.rounds or result.nodes):
+        yield (
+            "Rows and violations are those of the best solve of the whole box, with the bounds as tightened by"
+            " then." + " Branching can take the bound beyond that solve's." * bool(result.nodes)
+        )
+    if usage.has_program and (shared := int(usage.shared_products.sum())):
+        yield (
+            f"Shared between statements: {count(shared, 'product')}. Each has one variable, and its rows are"
+            " counted under the first statement that uses it."
+        )
+    if usage.compiled.choices.without:
+        yield f"Left out: {', '.join(usage.compiled.choices.without)}."

@@ -1,0 +1,158 @@
+"""What became of each statement: its share of the program's variables, rows and cones."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from hullc.grammar import syntax
+from hullc.grammar.display import to_latex
+from hullc.report.facts import Blocks, Definition, Interval, Products, StatementFacts
+from hullc.report.monomials import Printer
+from hullc.report.usage import Usage
+from hullc.report.words import ENCODINGS
+
+
+def definitions(usage: Usage, *kinds: type) -> tuple[Definition, ...]:
+    nodes = (node for node in usage.compiled.text.statements if isinstance(node, kinds))
+    return tuple(Definition(vars(node)["name"], node.span.text.strip(), node) for node in nodes)
+
+
+def describe_statements(
+    usage: Usage, printers: Sequence[Printer], products: Sequence[Products], lets: Sequence[Definition]
+) -> tuple[StatementFacts, ...]:
+    problem, program, origin = usage.problem, usage.relaxation.program, usage.relaxation.origin
+    total = len(problem.statements)
+    rows, cones, as_cones = _by_rule(usage)
+    costs = np.r_[program.cost, program.quadratic]
+    owners = np.r_[np.repeat(origin[:, 0], np.diff(program.A.indptr)), np.zeros(len(costs), dtype=np.int64)]
+    coefficients = _ranges(owners, np.r_[program.A.data, costs], total)
+    constants = _ranges(origin[:, 0], program.b, total)
+    variables, shared = usage.count(problem.is_variable), usage.count(usage.shared_products)
+    added, bounds, held = (
+        np.bincount(own, minlength=total).tolist()
+        for own in (_owners_of_added(usage), usage.relaxation.bounds.statement, usage.held_back.statement)
+    )
+    components = defaultdict(list)
+    for position, component in enumerate(problem.components):
+        for number in component.statements:
+            components[number].append(position)
+    uses = {own.name: _names_in(own.node) for own in lets}
+    described = []
+    for number, statement in enumerate(problem.statements):
+        instances = problem.frame(number).size * usage.has_program
+        encodings = [products[position].encoding for position in components[number]]
+        described.append(
+            StatementFacts(
+                name=statement.name,
+                kind=statement.kind,
+                place=str(statement.source.span),
+                source=statement.source.span.text.strip(),
+                latex=to_latex(statement.source),
+                lets=_lets_used(statement.source, uses),
+                monomials=printers[number].monomials,
+                treatment=_treatment(usage, number, printers[number], encodings, as_cones[number]),
+                components=tuple(components[number]),
+                blocks=_blocks(usage, number) if statement.semidefinite and usage.has_program else None,
+                instances=instances,
+                variables=variables[number] * usage.has_program,
+                added_variables=added[number],
+                rows=dict(rows[number]),
+                cones=dict(cones[number]),
+                bounds=bounds[number],
+                held_back_rows=held[number],
+                shared_products=shared[number] * usage.has_program,
+                coefficients=coefficients[number],
+                constants=constants[number],
+                node=statement.source,
+            )
+        )
+    return tuple(described)
+
+
+def _by_rule(usage: Usage) -> tuple[Mapping[int, Counter[str]], Mapping[int, Counter[str]], np.ndarray]:
+    """Per statement: its rows, its cones, and whether one of its cones is the statement as written."""
+    rows: dict[int, Counter[str]] = defaultdict(Counter)
+    cones: dict[int, Counter[str]] = defaultdict(Counter)
+    written = np.zeros(len(usage.problem.statements), dtype=bool)
+    for block in usage.relaxation.blocks:
+        linear = block.kind in ("zero", "nonnegative")
+        written[block.origin[block.origin[:, 2] >= 0, 0]] |= not linear
+        for number, own in zip(*np.unique(block.origin[:, 0], return_counts=True), strict=True):
+            (rows if linear else cones)[int(number)][block.rule] += int(own)
+    return rows, cones, written
+
+
+def _owners_of_added(usage: Usage) -> np.ndarray:
+    problem, relaxation = usage.problem, usage.relaxation
+    columns = relaxation.columns[relaxation.columns < problem.size]
+    weights = (np.repeat(own.subjects, own.columns.shape[1]) for own in relaxation.weights)
+    return problem.owner[np.concatenate([columns[~problem.is_variable[columns]], *weights]), 0]
+
+
+def _ranges(owners: np.ndarray, values: np.ndarray, total: int) -> list[Interval | None]:
+    """The least and greatest size of each owner's nonzero values."""
+    least, most, kept = np.full(total, np.inf), np.zeros(total), values != 0
+    np.minimum.at(least, owners[kept], np.abs(values[kept]))
+    np.maximum.at(most, owners[kept], np.abs(values[kept]))
+    return [(low, high) if high else None for low, high in zip(least.tolist(), most.tolist(), strict=True)]
+
+
+def _treatment(usage: Usage, number: int, printer: Printer, encodings: list[str], is_cone: bool) -> str:
+    problem, relaxation = usage.problem, usage.relaxation
+    if usage.has_program and not problem.frame(number).size:
+        return "no instances with this data"
+    if problem.statements[number].semidefinite:
+        return "semidefinite blocks"
+    ways = [ENCODINGS["cone"]] * int(is_cone) + [ENCODINGS[own] for own in encodings if own != "none"]
+    functions = list(printer.functions)
+    if usage.has_program:
+        columns = usage.by_statement.indices[slice(*usage.by_statement.indptr[number : number + 2])]
+        groups = np.unique(problem.place[0][columns[relaxation.relaxed[columns]]]).tolist()
+        kinds = (problem.atoms[group].kind for group in groups)
+        functions = list(dict.fromkeys(kind for kind in kinds if kind not in ("affine", "product")))
+        ways += ["convex squares, left to the solver"] * int(
+            number == 0 and relaxation.program.quadratic.any()
+        )
+        ways += ["held back"] * int("none" in encodings and number in usage.held_back.statement)
+    if functions and usage.has_program:
+        ways.append(f"envelopes of {', '.join(functions)}")
+    elif functions and "cone" not in encodings:
+        ways.append(f"cones or envelopes for {', '.join(functions)}")
+    return "; ".join(dict.fromkeys(ways)) or "linear, kept as written"
+
+
+def _blocks(usage: Usage, number: int) -> Blocks:
+    own = [cliques for cliques in usage.problem.cliques if cliques.statement == number]
+    complete = all(cliques.complete for cliques in own)
+    claim = (
+        "Yes, of the psd condition: the blocks hold exactly when the entries have a semidefinite completion."
+        if complete
+        else "No: cliques past the size limit are covered by smaller blocks, which is valid but may be weaker."
+    )
+    return Blocks({str(cliques.members.shape[1]): len(cliques.members) for cliques in own}, complete, claim)
+
+
+def _names_in(node: syntax.Node) -> list[str]:
+    names, stack = [], [node]
+    while stack:
+        node = stack.pop()
+        names += [node.name] if isinstance(node, syntax.Name | syntax.Index) else []
+        for value in (getattr(node, own.name) for own in reversed(fields(node))):
+            parts = reversed(value) if isinstance(value, tuple) else (value,)
+            stack += [part for part in parts if isinstance(part, syntax.Node)]
+    return list(dict.fromkeys(names))
+
+
+def _lets_used(node: syntax.Node, uses: Mapping[str, list[str]]) -> tuple[str, ...]:
+    """Those that the statement names, and then those that they name."""
+    found = [name for name in _names_in(node) if name in uses]
+    seen = set(found)
+    for name in found:
+        fresh = [other for other in uses[name] if other in uses and other not in seen]
+        seen.update(fresh)
+        found += fresh
+    return tuple(found)

@@ -1,0 +1,114 @@
+"""Phrases that the terminal, the page and the LaTeX document share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+
+from hullc.report.facts import Facts, Interval, Products, StatementFacts, Violation
+from hullc.result import Result
+
+ENCODINGS = {
+    "mccormick": "McCormick rows",
+    "lambda": "a hull for each monomial",
+    "hull": "joint hull",
+    "cuts": "joint hull by separation",
+    "cone": "convex as written, kept as a cone",
+    "none": "no rows",
+}
+VIOLATIONS = {
+    "model": "Nonlinear statements, with each function at its true value",
+    "rank_one": "Distance from rank one, entry by entry",
+    "exact_model": "The exact model, at the point recovered from the relaxed one",
+}
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(items: Iterable[str], total: int, most: int = 24, joint: str = ", ") -> str:
+    return joint.join(islice(items, most)) + (f" and {total - most:,} more" if total > most else "")
+
+
+def some(items: tuple[str, ...], most: int = 24) -> str:
+    return listed(items, len(items), most)
+
+
+def interval(ends: Interval | None) -> str:
+    if ends is None:
+        return ""
+    least, most = (f"{end:.3g}" for end in ends)
+    return least if least == most else f"{least} to {most}"
+
+
+def printable(text: str) -> str:
+    """Control characters in a user's names must not reach a terminal, nor reorder a page."""
+    if text.replace("\n", "").isprintable():
+        return text
+    return "".join(c if c.isprintable() or c == "\n" else " " if c.isspace() else "?" for c in text)
+
+
+def by_rule(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{number:,} {rule}" for rule, number in counts.items())
+
+
+def size(counts: Mapping[str, int]) -> str:
+    return ", ".join(count(number, name[:-1]) for name, number in counts.items())
+
+
+def title(facts: Facts) -> str:
+    return f"{facts.model} on {facts.data}" if facts.data else facts.model
+
+
+def statement_lines(facts: Facts, own: StatementFacts) -> list[tuple[str, str]]:
+    lines = [("monomials", some(own.monomials)), ("relaxed by", own.treatment)]
+    if own.blocks:
+        orders = ", ".join(f"{number:,} of order {order}" for order, number in own.blocks.orders.items())
+        lines += [("blocks", orders), ("exact?", own.blocks.claim)]
+    if facts.size and own.instances:
+        added = f", and {own.added_variables:,} added for its terms" * bool(own.added_variables)
+        shared = f"{count(own.shared_products, 'product')} also in other statements"
+        lines += [
+            ("instances", f"{own.instances:,}"),
+            ("variables", f"{own.variables:,} of the model's{added}"),
+            ("rows", by_rule(own.rows)),
+            ("cones", by_rule(own.cones)),
+            ("bounds", f"{count(own.bounds, 'row')} on one variable, kept as bounds" * bool(own.bounds)),
+            (
+                "held back",
+                f"{count(own.held_back_rows, 'row')}, added if violated" * bool(own.held_back_rows),
+            ),
+            ("shared", shared * bool(own.shared_products)),
+            ("coefficients", interval(own.coefficients)),
+            ("constants", interval(own.constants)),
+        ]
+    return [line for line in lines if line[1]]
+
+
+def product_lines(own: Products) -> list[tuple[str, str]]:
+    products = ("*".join(own.factors[factor] for factor in monomial) for monomial in own.monomials)
+    bags = (f"({', '.join(own.factors[factor] for factor in bag)})" for bag in own.bags)
+    links = f"; {count(len(own.links), 'link')} between them" * bool(own.links)
+    lines = [
+        ("products", listed(products, len(own.monomials))),
+        ("chosen with", some(own.statements) * (len(own.statements) > 1)),
+        ("encoding", ENCODINGS[own.encoding] + f" ({own.encoding})" * (own.encoding not in ("cone", "none"))),
+        ("why", own.reason),
+        ("bags", listed(bags, len(own.bags), 8) + links),
+        ("exact?", own.claim),
+    ]
+    return [line for line in lines if line[1]]
+
+
+def result_lines(result: Result) -> list[tuple[str, str]]:
+    """Assumptions and size are left out, since a report gives them with or without a solve."""
+    lines = [line for line in result._lines() if line[0] not in ("assumed", "size")]
+    if result.status == "bounded" and not result.exact:
+        lines.insert(-1, ("exact", "the relaxed point was not shown to satisfy the exact model"))
+    return lines
+
+
+def worst(own: Violation) -> str:
+    names = ", ".join(f"{name} ({value:.2g})" for name, value in own.worst)
+    return f"most slack: {names}" if names and own.worst_by == "slack" else names
