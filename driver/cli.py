@@ -261,7 +261,7 @@ def verify(
 
 @app.command()
 def models(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one's text.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="Print this one's text.")] = None,
     json: options.Json = False,
 ) -> None:
     """List the shipped models and their parts, or print one."""

@@ -16,7 +16,7 @@ from typing import Any
 from hullc.api import FilePath, Params, solve
 from hullc.compiler.planner import make_plan
 from hullc.grammar.diagnostics import Diagnostic, InputError, refusal, suggestion
-from hullc.inputs import DataSource, ModelSource, read_model
+from hullc.inputs import DataSource, ModelSource, checked_settings, read_model
 from hullc.output import check_writable, csv_cell, write_atomically
 from hullc.result import BoundError, Result, _outward
 
@@ -105,7 +105,7 @@ def compare(
         if options.get(name):
             raise refusal("bad-option", f"{name} names the file of one solve, so compare cannot take it")
     without, params = _listed(without), params or {}
-    entrants = [_entrant(model, number) for number, model in enumerate(_listed(models), 1)]
+    entrants = [_entrant(model, number, params) for number, model in enumerate(_listed(models), 1)]
     _check_names(without, [own.cuts for own in entrants], "cut", "--without", entrants)
     _check_names(params, [own.params for own in entrants], "parameter", "--set", entrants)
     cases = _listed(data)
@@ -184,7 +184,7 @@ def _label(source: DataSource, otherwise: str) -> str:
     return str(source) if is_named else otherwise
 
 
-def _entrant(model: ModelSource, number: int) -> _Entrant:
+def _entrant(model: ModelSource, number: int, params: Params) -> _Entrant:
     label, paths = _label(model, f"model {number}"), _files(model)
     try:
         text = read_model(model)
@@ -193,7 +193,9 @@ def _entrant(model: ModelSource, number: int) -> _Entrant:
     except InputError as error:
         return _Entrant(model, label, paths=paths, faults=error.diagnostics)
     cuts = tuple(statement.name for statement in plan.statements if statement.kind == "cut")
-    return _Entrant(model, label, cuts, (*plan.params, *(plan.exact.params if plan.exact else ())), paths)
+    names = (*plan.params, *(plan.exact.params if plan.exact else ()))
+    checked_settings(plan, {name: value for name, value in params.items() if name in names})
+    return _Entrant(model, label, cuts, names, paths)
 
 
 def _files(source: DataSource) -> tuple[Path, ...]:

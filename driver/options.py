@@ -18,8 +18,8 @@ _MODEL = "A .hull file, or a name from `hullc models`."
 _DATA = "A file or folder, pglib:NAME or example:NAME."
 
 Model = Annotated[str, Argument(metavar="MODEL", help=_MODEL)]
-Models = Annotated[list[str], Argument(metavar="MODEL...", help=_MODEL)]
-Data = Annotated[str | None, Argument(metavar="[DATA]", help=_DATA, show_default=False)]
+Models = Annotated[list[str], Argument(metavar="MODEL", help=_MODEL)]
+Data = Annotated[str | None, Argument(metavar="DATA", help=_DATA, show_default=False)]
 Cases = Annotated[
     list[str] | None, _valued("--on", "DATA...", "The cases: paths, pglib:NAME or example:NAME.")
 ]

@@ -5,6 +5,7 @@ A task that is lost, with its worker or otherwise, gives no result, which leaves
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import os
 import pickle
@@ -15,6 +16,8 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from multiprocessing import connection
 from typing import Any
 
 from hullc.grammar.diagnostics import InputError, refusal
@@ -25,6 +28,8 @@ Task = Callable[[Relaxer, Clock, Any], Any]
 # Seconds that running tasks get to hand in what they have proved, once the clock has stopped.
 _GRACE = 1.0
 _POLL = 0.05
+# Seconds to wait for a scheduler to answer, and for a cluster to have a worker.
+_CONNECTING, _PATIENCE = 10.0, 30.0
 
 
 class Workers:
@@ -46,6 +51,7 @@ class Workers:
         while not self.clock.stopped():
             if done := futures.wait(running, _POLL, futures.FIRST_COMPLETED).done:
                 return [(future, self._result(future)) for future in running if future in done]
+            self._watch(running)
         self._stop()
         futures.wait(running, _GRACE)
         return [(future, self._result(future) if future.done() else None) for future in running]
@@ -67,6 +73,9 @@ class Workers:
         except (Exception, futures.CancelledError) as error:
             self.lost.append(f"{type(error).__name__}: {error}")
             return None
+
+    def _watch(self, running: Collection[futures.Future[Any]]) -> None:
+        """End the tasks that would otherwise be waited for for ever."""
 
     def _stop(self) -> None:
         """Ask running tasks to end early."""
@@ -100,9 +109,18 @@ class _Processes(Workers):
     def _stop(self) -> None:
         self._halt.value = 1
 
-    def close(self) -> None:
+    def _watch(self, running: Collection[futures.Future[Any]]) -> None:
+        if connection.wait([process.sentinel for process in list(self._pool._processes.values())], 0):
+            self._kill()
+
+    def _kill(self) -> None:
         for process in list(self._pool._processes.values()):
             process.kill()
+        # The pool waits for the rest of a half-written result for as long as any end of that pipe is open.
+        self._pool._result_queue._writer.close()  # type: ignore[attr-defined]
+
+    def close(self) -> None:
+        self._kill()
         self._pool.shutdown(cancel_futures=True)
 
 
@@ -127,54 +145,97 @@ def _run_adopted(task: Task, argument: Any) -> Any:
 
 
 class _Cluster(Workers):
-    """The problem is a task's result too, so Dask rebuilds it wherever a worker that had it is lost."""
+    """Dask runs a task again when its worker dies. If the whole cluster goes, the work carries on here."""
 
     def __init__(self, relaxer: Relaxer, clock: Clock, address: str) -> None:
         super().__init__(relaxer, clock)
         try:
             import distributed
         except ModuleNotFoundError:
-            raise refusal(
-                "cluster-unavailable", "Dask is not installed", hint="install hullc's `cluster` extra"
-            ) from None
-        self._client = None
+            hint = "install hullc's `cluster` extra"
+            raise refusal("cluster-unavailable", "Dask is not installed", hint=hint) from None
+        hint = "start `dask scheduler` and `dask worker ADDRESS`, both where hullc is installed"
         try:
-            self._client = distributed.Client(
-                address, timeout=min(10.0, max(clock.left, 1.0)), set_as_default=False
-            )
-            self._client.wait_for_workers(1, timeout=min(30.0, max(clock.left, 1.0)))
+            seconds = min(_CONNECTING, max(clock.left, 1.0))
+            self._client = distributed.Client(address, timeout=seconds, set_as_default=False)
         except (OSError, ValueError) as error:
-            self.close()
-            hint = "start `dask scheduler`, and `dask worker ADDRESS` where hullc is installed"
-            raise refusal(
-                "cluster-unavailable", f"no workers answer at {address}: {error}", hint=hint
-            ) from None
-        self.count = sum(self._client.nthreads().values())
-        self._name = f"hullc-stop-{self._client.id}"
-        self._problem = self._client.submit(pickle.loads, pickle.dumps(relaxer), pure=False)
+            raise refusal("cluster-unavailable", f"no scheduler answers: {error}", address, hint) from None
+        self._halt = distributed.Event(f"hullc-stop-{self._client.id}", self._client)
+        self._gone, self._counted = False, -math.inf
+        self._staffed = time.monotonic()
+        while not self._count_threads() and not clock.stopped():
+            if self._gone:
+                self._client.close()
+                raise refusal("cluster-unavailable", "the scheduler has no workers", address, hint)
+            time.sleep(_POLL)
+        # As a task's result, and not scattered data, the problem outlives the workers that hold it.
+        self._problem = self._client.submit(_Problem, pickle.dumps(relaxer), version("hullc"), pure=False)
         self._executor = self._client.get_executor(pure=False)
 
+    def _count_threads(self) -> int:
+        threads, self._counted = 0, time.monotonic()
+        if self._client.status == "running":
+            with suppress(OSError, RuntimeError):
+                threads = sum(self._client.nthreads(callback_timeout=_CONNECTING).values())
+        if threads:
+            self.count, self._staffed = threads, self._counted
+        self._gone = self._client.status == "closed" or self._counted - self._staffed > _PATIENCE
+        return threads
+
     def submit(self, task: Task, argument: Any) -> futures.Future[Any]:
+        if self._gone or self._client.status != "running":
+            return super().submit(task, argument)
+        # Pickled here, since Dask would search the argument for tasks of its own.
         return self._executor.submit(
-            _run_remote, task, self._problem, self.clock.left, self._name, pickle.dumps(argument)
+            _run_remote, task, self._problem, self.clock.left, self._halt.name, pickle.dumps(argument)
         )
 
-    def _stop(self) -> None:
-        import distributed
+    def finished(self, running: Collection[futures.Future[Any]]) -> list[tuple[futures.Future[Any], Any]]:
+        self._watch(running)
+        return super().finished(running)
 
-        if self._client and self._client.status == "running":
-            with suppress(OSError):
-                distributed.Event(self._name, self._client).set()
+    def _watch(self, running: Collection[futures.Future[Any]]) -> None:
+        if not self._gone and time.monotonic() - self._counted > _GRACE:
+            self._count_threads()
+        if self._gone:
+            for future in running:
+                with suppress(futures.InvalidStateError):
+                    future.set_exception(ConnectionError("the cluster has no workers left"))
+
+    def _stop(self) -> None:
+        if self._client.status == "running":
+            with suppress(OSError, RuntimeError):
+                self._halt.set()
 
     def close(self) -> None:
-        if self._client:
-            self._client.close()
+        # Dask cannot end a running task, so those that are no longer wanted must end themselves.
+        self._stop()
+        self._client.close()
 
 
-def _run_remote(task: Task, relaxer: Relaxer, seconds: float, stop_name: str, argument: bytes) -> Any:
+class _Problem:
+    """A relaxer for each thread of a Dask worker, since a relaxer's caches are not made to be shared."""
+
+    def __init__(self, pickled: bytes, wanted: str) -> None:
+        if (own := version("hullc")) != wanted:
+            message = f"a worker has hullc {own}, and this is hullc {wanted}"
+            raise refusal("cluster-unavailable", message, hint="install the same version everywhere")
+        self._pickled, self._version, self._local = pickled, wanted, threading.local()
+
+    def __reduce__(self) -> tuple[type, tuple[bytes, str]]:
+        return _Problem, (self._pickled, self._version)
+
+    @property
+    def relaxer(self) -> Relaxer:
+        if not hasattr(self._local, "relaxer"):
+            self._local.relaxer = pickle.loads(self._pickled)
+        return self._local.relaxer
+
+
+def _run_remote(task: Task, problem: _Problem, seconds: float, stop_name: str, argument: bytes) -> Any:
     import distributed
 
-    event, asked, halted = distributed.Event(stop_name), time.monotonic(), False
+    event, asked, halted = distributed.Event(stop_name), -math.inf, False
 
     def stopped() -> bool:
         nonlocal asked, halted
@@ -182,7 +243,7 @@ def _run_remote(task: Task, relaxer: Relaxer, seconds: float, stop_name: str, ar
             asked, halted = time.monotonic(), event.is_set()
         return halted
 
-    return task(relaxer, Clock(seconds, stopped), pickle.loads(argument))
+    return task(problem.relaxer, Clock(seconds, stopped), pickle.loads(argument))
 
 
 @contextmanager
@@ -192,8 +253,10 @@ def workers_for(relaxer: Relaxer, clock: Clock, jobs: int | None, cluster: str |
     )
     if cluster:
         workers: Workers = _Cluster(relaxer, clock, cluster)
+    elif count > 1 and not multiprocessing.current_process().daemon:
+        workers = _Processes(relaxer, clock, count)
     else:
-        workers = _Processes(relaxer, clock, count) if count > 1 else Workers(relaxer, clock)
+        workers = Workers(relaxer, clock)
     try:
         yield workers
     finally:
