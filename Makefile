@@ -1,0 +1,37 @@
+# Every target makes the virtual environment if it is missing, and keeps it up to date.
+PYTHON ?= python3
+VENV ?= .venv
+PYTEST_ARGS ?= -n 2
+BIN := $(VENV)/bin
+SOURCE := backends compiler driver grammar grids lowering models
+
+.PHONY: install demo test lint always
+.PRECIOUS: $(VENV)/files
+
+install: $(VENV)/installed-pglib
+	@echo "hullc is $(BIN)/hullc; to put it on your PATH: . $(BIN)/activate"
+
+demo: $(VENV)/installed-pglib
+	$(BIN)/hullc solve qc pglib:case118_ieee
+
+test: $(VENV)/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p hullc
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# mypy and import-linter see the folders as one package only in a strict editable install. That is a tree of
+# links under build/, so it is made again whenever the list of files changes or the tree is gone.
+$(VENV)/installed-%: pyproject.toml $(VENV)/files
+	$(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e '.[$*]'
+	@touch $@
+
+$(VENV)/files: always | $(BIN)/pip
+	@find $(SOURCE) -type f ! -name '*.pyc' ! -name '.*' | sort > $@.new
+	@if cmp -s $@.new $@ && test -d build/__editable__.hullc-*; then rm $@.new; else mv $@.new $@; fi
