@@ -120,7 +120,8 @@ class Search:
         )
         self.solver_seconds = self.root.outcome.seconds
         region.adopt(self.root)
-        if self.incumbent and region.bound < math.inf:
+        # A claim of infeasibility is tested like any bound, since a wrong cut can cause it.
+        if self.incumbent:
             self._first_incumbent(self.incumbent)
         self.report("solve")
         if (not goal.rounds and goal.gap is None) or self._done():

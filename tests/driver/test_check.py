@@ -1,0 +1,73 @@
+import pytest
+
+import hullc
+from hullc.inputs import LIBRARY, shipped
+
+GRID = "example:six_bus"
+
+
+@pytest.mark.parametrize("model", shipped())
+def test_every_shipped_model_passes(model):
+    report = hullc.check(model, GRID, points=20)
+    assert (report.passed, report.points, report.warnings) == (True, 20, ())
+    assert "evidence, not proof" in str(report)
+
+
+@pytest.mark.parametrize("model", shipped())
+def test_without_data_only_names_and_types_are_checked(model):
+    report = hullc.check(model)
+    assert (report.passed, report.points) == (True, None)
+
+
+def failures(text, data=GRID, points=30):
+    report = hullc.check(text, data, points=points)
+    assert not report.passed
+    return report.violations
+
+
+def test_a_triangle_equation_with_the_wrong_conjugate_is_caught():
+    text = 'include "cycles.hull"\ncut printed[t in triangle]: W[t.a,t.b] * W[t.b,t.c] == W[t.b,t.b] * W[t.c,t.a]\n'
+    (violation,) = failures(text, "pglib:case5_pjm", points=3)
+    assert (violation.statement, violation.location) == ("printed", "model.hull:2:1")
+    assert violation.index.startswith("[")
+    assert violation.violation > 1e-3
+    assert any(name.startswith("im(W[") for name in violation.point)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("+ reach[i,j,k] *", "- reach[i,j,k] *"),
+        ("(reach[i,j,3-k] - reach[i,j,k])", "(reach[i,j,3-k] + reach[i,j,k])"),
+        ("exp(1j*middle[e])", "exp(-1j*middle[e])"),
+    ],
+)
+def test_an_lnc_with_one_sign_flipped_is_caught(tmp_path, right, wrong):
+    for path in LIBRARY.glob("*.hull"):
+        (tmp_path / path.name).write_text(path.read_text())
+    limits = (LIBRARY / "limits.hull").read_text()
+    assert limits.count(right) == 1
+    (tmp_path / "limits.hull").write_text(limits.replace(right, wrong))
+    assert [violation.statement for violation in failures(tmp_path / "soc.hull")] == ["lnc"]
+
+
+def test_a_cut_that_holds_at_the_optimum_only_is_caught():
+    text = "var x in [0, 1]\nvar y in [0, 1]\nminimize cost: x + y\nconstraint a: x*y >= 0.25\ncut near: x <= 0.9\n"
+    assert hullc.solve(text).gap_percent < 1e-3
+    (violation,) = failures(text, None)
+    assert violation.point["x"] > 0.9
+
+
+def test_wrong_bounds_on_a_new_variable_are_caught():
+    (violation,) = failures('include "soc.hull"\nvar extra[i in bus] in [0, 0.95] means v[i]\n')
+    assert (violation.statement, violation.rule) == ("extra", "declared bounds")
+
+
+def test_with_no_feasible_point_nothing_passes():
+    report = hullc.check("var x in [0, 1]\nminimize cost: x\nconstraint far: x^2 >= 2\n")
+    assert (report.passed, report.points) == (False, 0)
+
+
+def test_rows_that_no_point_reaches_are_reported():
+    report = hullc.check("var x in [-2, -1]\nminimize cost: x\ncut odd: log(x) <= 5\n", points=3)
+    assert "rows-untested" in [warning.code for warning in report.warnings]

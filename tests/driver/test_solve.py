@@ -1,0 +1,114 @@
+import json
+
+import numpy as np
+import pytest
+
+import hullc
+from hullc.search import proving
+
+GRID = "example:six_bus"
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+def test_public_names():
+    assert sorted(hullc.__all__) == [
+        *("BoundError", "CheckReport", "Comparison", "Compiled", "Diagnostic", "Explanation", "InputError"),
+        *("Progress", "Result", "Verdict", "check", "compare", "compile", "explain", "solve", "verify"),
+    ]
+    assert all(callable(getattr(hullc, name)) for name in hullc.__all__)
+
+
+def test_result():
+    result = hullc.solve("soc", GRID)
+    assert (result.status, result.certified, result.exact) == ("bounded", True, False)
+    assert result.gap_percent == pytest.approx(100 * (1 - result.bound / result.incumbent))
+    assert json.loads(json.dumps(result.to_json()))["seconds"].keys() == {
+        "read",
+        "compile",
+        "solve",
+        "local",
+        "total",
+    }
+    assert len(result.values["W"]) == len(result.labels["W"])
+    assert len(result.duals["balance"]) == len(result.labels["balance"]) == len(result.solution["v"]) == 6
+    assert (result.duals["balance"].real > 0).all()
+    assert "certified" in result._repr_html_()
+    assert float(str(result).split()[2]) <= result.bound
+
+
+def test_an_exact_relaxation_gives_back_voltages_and_angles():
+    result = hullc.solve("sdp", "pglib:case14_ieee")
+    assert result.exact
+    for name in ("v", "theta"):
+        np.testing.assert_allclose(result.recovered[name], result.solution[name], atol=1e-4)
+    assert not hullc.solve("soc", "pglib:case14_ieee").recovered
+
+
+@pytest.mark.parametrize("limit", [0.5, 2.0])
+def test_a_bound_past_the_incumbent_is_an_error(limit):
+    with pytest.raises(hullc.BoundError, match="violates wrong"):
+        hullc.solve(f"var x in [0, 1]\nminimize cost: x\ncut wrong: x + x^2 >= {limit} + 0.1\n")
+
+
+def test_an_unbounded_relaxation_gives_no_bound():
+    result = hullc.solve("var x\nvar y in [-1, 1]\nminimize cost: x*y\n", local=False)
+    assert (result.status, result.bound, result.certified) == ("no_bound", None, False)
+    assert codes(result) == ["unbounded-factor", "not-certified"]
+
+
+def test_a_lying_solver_cannot_raise_the_bound(monkeypatch):
+    honest, solve = hullc.solve("soc", GRID, local=False).bound, proving.backend("clarabel")
+
+    def lying(program, settings):
+        solution = solve(program, settings)
+        return type(solution)("optimal", 2 * solution.x, 1.3 * solution.z, 0.0)
+
+    monkeypatch.setattr(proving, "backend", lambda _: lying)
+    assert hullc.solve("soc", GRID, local=False).bound < honest
+
+
+def test_no_feasible_point_is_said_so():
+    result = hullc.solve(
+        "var x in [-1, 1]\nminimize cost: x\nconstraint a: x^2 >= 0.5\nconstraint b: x^4 <= 0.2 + 0*x\n"
+    )
+    assert result.incumbent is None
+    assert result.status == "infeasible" or "no-incumbent" in codes(result)
+
+
+def test_a_conflict_leaves_out_what_does_not_matter():
+    text = """
+    var x in [0, 4]
+    var y in [0, 4]
+    minimize cost: x
+    constraint idle: x - y <= 3
+    constraint disc: x^2 + y^2 <= 1
+    constraint far: x + y >= 2
+    """
+    assert hullc.solve(text).conflict == ("disc", "far")
+
+
+@pytest.mark.parametrize(
+    ("options", "code"),
+    [
+        ({"solver": "cplex"}, "unknown-solver"),
+        ({"encoding": "hul"}, "unknown-encoding"),
+        ({"without": ["balance"]}, "unknown-name"),
+        ({"params": {"maximum": 1}}, "unknown-name"),
+        ({"params": {"max_generation": "perhaps"}}, "bad-option"),
+        ({"gap": -1}, "bad-option"),
+        ({"gap": 1, "local": False}, "bad-option"),
+        ({"time_limit": float("nan")}, "bad-option"),
+        ({"jobs": 0}, "bad-option"),
+    ],
+)
+def test_bad_options(options, code):
+    with pytest.raises(hullc.InputError, match=code):
+        hullc.solve("soc", GRID, **options)
+
+
+def test_unknown_model():
+    with pytest.raises(hullc.InputError, match=r"(?s)unknown-model.*did you mean 'soc'"):
+        hullc.solve("socc", GRID)

@@ -1,0 +1,106 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import hullc
+from hullc.lowering.points import lift
+from hullc.search import choosing, subproblems
+from hullc.search.clock import Clock
+from hullc.search.incumbent import Incumbent
+from hullc.search.run import Goal, Search
+
+GRID = "example:six_bus"
+
+
+def unreliable(solve, random):
+    """A solver that fails, lies about its status, or returns a spoilt dual point, more often than not."""
+
+    def spoilt(program, settings):
+        solution = solve(program, settings)
+        noise = random.normal(size=len(program.b))
+        match random.integers(7):
+            case 0:
+                return replace(solution, status="failed", x=None, z=None)
+            case 1:
+                return replace(solution, status="infeasible", x=None)
+            case 2:
+                return replace(solution, z=solution.z * (1 + 0.01 * noise))
+            case 3:
+                return replace(solution, z=np.where(noise > 1, np.nan, -solution.z))
+        return solution
+
+    return spoilt
+
+
+@pytest.mark.parametrize("strategy", ["selective", "all", "plain"])
+@pytest.mark.parametrize("cutoff", [True, False])
+def test_the_incumbent_stays_inside_the_bounds_when_subproblems_fail(monkeypatch, strategy, cutoff):
+    solver = unreliable(subproblems.backend("clarabel"), np.random.default_rng(1))
+    monkeypatch.setattr(subproblems, "backend", lambda _: solver)
+    monkeypatch.setattr(choosing, "_NEAREST", 600.0)
+    compiled = hullc.compile("qc", GRID)
+    incumbent, bounds = Incumbent(compiled.exact), []
+
+    def after_round(_):
+        x, box = lift(compiled.problem, compiled.exact, incumbent.point), search.region.box
+        assert (box.lower - 1e-7 <= x).all()
+        assert (x <= box.upper + 1e-7).all()
+        bounds.append(search.bound)
+
+    search = Search(
+        compiled.relaxer, incumbent, Goal("clarabel", 4, strategy, cutoff, jobs=1), Clock(), after_round
+    )
+    search.run()
+    assert len(bounds) == 5
+    assert bounds == sorted(bounds)
+    assert bounds[0] < bounds[-1] <= incumbent.value
+
+
+def test_a_solver_that_always_fails_moves_no_bound(monkeypatch):
+    solve = subproblems.backend("clarabel")
+    monkeypatch.setattr(
+        subproblems, "backend", lambda _: lambda *given: replace(solve(*given), status="failed", z=None)
+    )
+    compiled = hullc.compile("qc", GRID)
+    search = Search(compiled.relaxer, None, Goal(rounds=1, strategy="plain", jobs=1), Clock(), lambda _: None)
+    search.run()
+    np.testing.assert_array_equal(search.region.box.upper, compiled.relaxer.box.upper)
+
+
+def test_the_cutoff_helps():
+    with_cutoff, without = (hullc.solve("qc", GRID, tighten=3, cutoff=own, jobs=1) for own in (True, False))
+    assert with_cutoff.gap_percent < without.gap_percent < without.history[0].gap_percent
+
+
+def test_only_the_named_variables_are_solved_for():
+    text = "var x in [0, 4]\nvar y in [0, 4]\nminimize c: x*y\nconstraint a: x + y <= 2\nconstraint b: x - y == 0\n"
+    default, named = (
+        hullc.solve(own, tighten=1, tighten_all=True, cutoff=False, jobs=1)
+        for own in (text, text + "tighten x")
+    )
+    assert default.bounds["y"][1] == pytest.approx(1, abs=1e-3)
+    assert named.bounds["x"][1] == pytest.approx(1, abs=1e-3)
+
+
+def test_static_rows_are_not_refilled():
+    relaxer = hullc.compile("qc", GRID).relaxer
+    box = relaxer.box.copy()
+    box.upper[relaxer.problem.variables["v"].parts[0]] -= 0.01
+    first, second = relaxer.relax(), relaxer.relax(box)
+    shared = [block for block in second.blocks if any(block is other for other in first.blocks)]
+    assert {block.rule for block in shared} == {"as written", "ball", "rescaled minor"}
+    assert not np.array_equal(first.program.b, second.program.b)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "highs"])
+def test_gap_is_reached(solver):
+    result = hullc.solve("strong", "pglib:case5_pjm", gap=0.05, solver=solver, jobs=1)
+    assert (result.stopped, result.rounds > 0) == (None, True)
+    assert 0 <= result.gap_percent <= 0.05
+
+
+def test_branching_closes_what_tightening_cannot():
+    result = hullc.solve("qc", "pglib:case3_lmbd", gap=0.1, tighten=0, jobs=1)
+    assert result.nodes > 0
+    assert 0 <= result.gap_percent <= 0.1
