@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import lzma
 import math
 import zipfile
 import zlib
@@ -20,7 +21,7 @@ import numpy as np
 
 from hullc.compiled import Compiled, checked_choices, lower
 from hullc.compiler.planner import make_plan
-from hullc.grammar.diagnostics import refusal
+from hullc.grammar.diagnostics import InputError, refusal
 from hullc.grammar.files import bundle, unbundle
 from hullc.grammar.text import read_bytes
 from hullc.lowering.naming import Names
@@ -34,6 +35,7 @@ MANIFEST = "certificate.json"
 _SIZE_LIMIT = 4 * 2**30
 # The most that a file may grow on unpacking. Dual points barely compress.
 _EXPANSION = 200
+_POOLS = ("hyperbola", "plane", "rows", "tangent")
 
 
 class DamagedError(Exception):
@@ -192,6 +194,8 @@ def read_certificate(path: Path) -> Certificate:
         raise refusal("newer-format", message, str(path), "upgrade hullc")
     try:
         return _Reader(archive, manifest).certificate()
+    except InputError as error:
+        raise DamagedError(f"its model does not compile: {error.diagnostics[0].message}") from None
     except _FAULTS as error:
         raise DamagedError(
             f"a part of it is missing or malformed ({type(error).__name__}: {error})"
@@ -200,7 +204,15 @@ def read_certificate(path: Path) -> Certificate:
 
 _FAULTS = (
     *(KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError, RecursionError, EOFError),
-    *(zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError),
+    *(
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        NotImplementedError,
+        RuntimeError,
+        OSError,
+        MemoryError,
+    ),
 )
 
 
@@ -220,7 +232,7 @@ class _Reader:
         self._match_columns(compiled)
         for steps, written in zip(self._lists, self.manifest["lists"], strict=True):
             steps += map(self._step, written)
-        bound = compiled.problem.sense * float(self.manifest["bound"])
+        bound = compiled.problem.sense * _number(self.manifest["bound"])
         return Certificate(compiled, bound, self._lists[0], self.manifest["digest"])
 
     def _compile(self, problem: dict[str, Any]) -> Compiled:
@@ -254,13 +266,22 @@ class _Reader:
             packed = self.archive.read(f"{name}.npy")
             if array_name(packed) != name:
                 raise DamagedError("one of its arrays of data or duals was changed")
-            self._arrays[name] = np.load(io.BytesIO(packed), allow_pickle=False)
-            if self._arrays[name].dtype.kind not in "iuf":
+            values = np.load(io.BytesIO(packed), allow_pickle=False)
+            if values.dtype.kind not in "iuf":
                 raise DamagedError("one of its arrays does not hold real numbers")
+            # Arithmetic on a narrower type would round or overflow by more than any proof allows for.
+            self._arrays[name] = values.astype(f"{values.dtype.kind}8", copy=False)
         return self._arrays[name]
 
     def _optional(self, name: str | None) -> np.ndarray | None:
         return None if name is None else self._array(name)
+
+    def _pool(self, kind: str, number: int, name: str) -> np.ndarray:
+        pool = self._array(name).astype(float, copy=False)
+        if kind not in _POOLS or number < 0 or pool.ndim != 2 or not np.isfinite(pool).all():
+            raise DamagedError("one of its pools of cuts is malformed")
+        _indices(pool[:, 0])
+        return pool
 
     def _list(self, number: int) -> list[Step]:
         if number in self._used or number < 0:
@@ -280,7 +301,10 @@ class _Reader:
                 parts = self._list(step["below"]), self._list(step["above"])
                 return Branch(self._columns[step["column"]], _number(step["value"]), *parts)
             case "solve":
-                pools = {(str(kind), int(number)): self._array(name) for kind, number, name in step["pools"]}
+                pools = {
+                    (kind, int(number)): self._pool(kind, number, name)
+                    for kind, number, name in step["pools"]
+                }
                 return Solve(
                     _number(step["cutoff"]),
                     Refinement(pools, bool(step["whole"])),
@@ -292,7 +316,8 @@ class _Reader:
 
     def _claim(self, claim: dict[str, Any]) -> Claim:
         column = OBJECTIVE if claim["column"] is None else self._columns[claim["column"]]
-        duals = self._optional(claim["rows"]), self._array(claim["duals"]), _number(claim["weight"])
+        rows = None if claim["rows"] is None else _indices(self._array(claim["rows"]))
+        duals = rows, self._array(claim["duals"]), _number(claim["weight"])
         return Claim(column, 1 if claim["side"] > 0 else -1, _number(claim["value"]), *duals)
 
 
@@ -300,3 +325,10 @@ def _number(written: float | str) -> float:
     if math.isnan(float(written)):
         raise DamagedError("one of its numbers is NaN")
     return float(written)
+
+
+def _indices(values: np.ndarray) -> np.ndarray:
+    """NumPy refuses an index that is too large, but would count a negative one from the end."""
+    if not ((values >= 0) & (values < 2**31)).all():
+        raise DamagedError("one of its indices is out of range")
+    return values

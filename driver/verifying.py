@@ -1,6 +1,6 @@
 """`hullc verify`: prove a certificate's bound again, with no solver.
 
-This file and `backends/certify.py` are the checker. The invariant of `_replay` is that its box holds every
+This file and `backends/certify.py` are the checker. The invariant of `_Checker` is that its box holds every
 point of the starting box whose objective is at most its ceiling, so any bound proved on that box, capped at
 the ceiling, holds on the starting box.
 """
@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Generator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,13 @@ import numpy as np
 
 from hullc.backends.certify import aimed, certify, proves_infeasible
 from hullc.certificate import Certificate, DamagedError, read_certificate
-from hullc.lowering.problem import Box
+from hullc.grammar.diagnostics import InputError
+from hullc.lowering.problem import Box, Problem
 from hullc.lowering.propagate import EmptyBoxError
+from hullc.lowering.refinement import Refinement
 from hullc.lowering.relax import Relaxer
+from hullc.lowering.rules.curve import Curve
+from hullc.lowering.rules.table import RULES
 from hullc.search.steps import OBJECTIVE, Branch, Contract, Fork, Solve, Step, Trial
 
 
@@ -43,17 +48,21 @@ class Verdict:
 
     def __str__(self) -> str:
         if not self.accepted:
-            return f"refused: {self.reason}"
+            return _printable(f"refused: {self.reason}")
         side = "at least" if self.sense == "minimize" else "at most"
         claim = "is infeasible" if self.bound is None else f"has an optimum of {side} {self.bound!r}"
-        return "\n".join(
-            [
-                f"accepted: {self.model}{' on ' * bool(self.data)}{self.data} {claim}",
-                f"checked: {self.dual_points:,} dual points and {self.branches:,} branches",
-                *(f"assumed: {assumption}" for assumption in self.assumptions),
-                f"problem: sha256 {self.digest}",
-            ]
-        )
+        lines = [
+            f"accepted: {self.model}{' on ' * bool(self.data)}{self.data} {claim}",
+            f"checked: {self.dual_points:,} dual points and {self.branches:,} branches",
+            *(f"assumed: {assumption}" for assumption in self.assumptions),
+            f"problem: sha256 {self.digest}",
+        ]
+        return "\n".join(map(_printable, lines))
+
+
+def _printable(line: str) -> str:
+    """Names come from the file, and a control character in one could draw a verdict of its own."""
+    return "".join(letter if letter.isprintable() else "?" for letter in line)
 
 
 @dataclass
@@ -72,14 +81,20 @@ class _State:
         self.proves(math.inf)
 
 
+# Yields a list of steps with the state to replay it from, and is sent the state that it ends in.
+_Replay = Generator[tuple[list[Step], _State], _State, None]
+
+
 def verify(path: str | os.PathLike[str]) -> Verdict:
     """Check a certificate. Raises InputError only if the file is not one."""
     try:
         certificate = read_certificate(Path(path))
-        return _verdict(certificate)
     except DamagedError as error:
         return Verdict(False, str(error))
-    except (IndexError, ValueError, TypeError, RecursionError) as error:
+    try:
+        with np.errstate(all="ignore"):
+            return _verdict(certificate)
+    except (InputError, LookupError, ValueError, TypeError, ArithmeticError) as error:
         return Verdict(False, f"its steps do not fit its model ({error})")
 
 
@@ -109,17 +124,29 @@ class _Checker:
         self.relaxer, self.dual_points, self.branches = relaxer, 0, 0
 
     def replay(self, steps: list[Step], start: _State) -> _State:
-        state = replace(start)
+        """The stack is explicit, since a tree can be deeper than Python's own."""
+        stack, ended = [(self._steps(steps, start), start)], None
+        while stack:
+            try:
+                running = stack[-1][0]
+                inner, state = next(running) if ended is None else running.send(ended)
+            except StopIteration:
+                ended = stack.pop()[1]
+            else:
+                state, ended = replace(state), None
+                stack.append((self._steps(inner, state), state))
+        return start
+
+    def _steps(self, steps: list[Step], state: _State) -> _Replay:
         for step in steps:
             if state.box is None:
                 break
             try:
-                self._step(step, state, state.box)
+                yield from self._step(step, state, state.box)
             except EmptyBoxError:
                 state.empties()
-        return state
 
-    def _step(self, step: Step, state: _State, box: Box) -> None:
+    def _step(self, step: Step, state: _State, box: Box) -> _Replay:
         match step:
             case Contract():
                 state.ceiling = min(state.ceiling, step.cutoff)
@@ -128,9 +155,11 @@ class _Checker:
                 state.ceiling = min(state.ceiling, step.cutoff)
                 self._solve(step, state, box)
             case Trial():
-                state.bound = self.replay(step.steps, state).bound
+                state.bound = (yield step.steps, state).bound
             case Fork():
-                for end in [self.replay(thread, state) for thread in step.threads]:
+                start = replace(state)
+                for thread in step.threads:
+                    end = yield thread, start
                     state.ceiling, state.bound = min(state.ceiling, end.ceiling), max(state.bound, end.bound)
                     state.box = state.box.meet(end.box) if state.box and end.box else None
             case Branch():
@@ -138,12 +167,14 @@ class _Checker:
                 below, above = box.copy(), box.copy()
                 below.upper[step.column] = min(step.value, box.upper[step.column])
                 above.lower[step.column] = max(step.value, box.lower[step.column])
-                parts = (step.below, below), (step.above, above)
-                state.bound = min([self.replay(steps, replace(state, box=own)).bound for steps, own in parts])
+                first = (yield step.below, replace(state, box=below)).bound
+                state.bound = min(first, (yield step.above, replace(state, box=above)).bound)
 
     def _solve(self, step: Solve, state: _State, box: Box) -> None:
         """Any vector gives a valid bound, so how the stored duals are matched to rows needs no trust."""
-        relaxation = self.relaxer.relax(box, step.refinement, step.cutoff)
+        refinement = _where_defined(step.refinement, self.relaxer.problem, box)
+        # Settling the root's box a second time could give other rows than the search solved.
+        relaxation = self.relaxer.relax(None if box is self.relaxer.box else box, refinement, step.cutoff)
         program, state.box = relaxation.program, box.copy()
         _, rows, stored = np.intersect1d(relaxation.keys, step.keys, return_indices=True)
         for claim in step.claims:
@@ -163,3 +194,15 @@ class _Checker:
                 own[claim.column] = claim.side * max(value, claim.side * own[claim.column])
                 if value > claim.side * (known.upper if claim.side > 0 else known.lower)[claim.column]:
                     raise EmptyBoxError
+
+
+def _where_defined(refinement: Refinement, problem: Problem, box: Box) -> Refinement:
+    """A tangent holds on its function's domain only, and a function in a guarded row need not be defined."""
+    pools = dict(refinement.pools)
+    for (kind, number), pool in refinement.pools.items():
+        if kind == "tangent" and isinstance(rule := RULES.get(problem.atoms[number].kind), Curve):
+            atoms, lines = problem.atoms[number], pool[:, 0].astype(np.int64)
+            whole = box.lower[atoms.arguments[lines]], box.upper[atoms.arguments[lines]]
+            defined = np.equal(rule.domain(*whole, atoms.parameter[lines, None]), whole).all(axis=(0, 2))
+            pools[kind, number] = pool[defined | problem.live[atoms.columns[lines]]]
+    return replace(refinement, pools=pools)
