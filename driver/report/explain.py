@@ -67,8 +67,10 @@ class Explanation:
 
     def _repr_html_(self) -> str:
         # A frame keeps the page's styles and anchors apart from the notebook's.
-        style = "width:100%;height:44em;border:1px solid #8884"
-        return f'<iframe sandbox title="hullc report" style="{style}" srcdoc="{escape(self.to_html())}"></iframe>'
+        style, page = "width:100%;height:44em;border:1px solid #8884", self.to_html()
+        # Without this base, a link to an anchor would load the notebook itself into the frame.
+        page = page.replace("<head>", '<head><base href="about:srcdoc">', 1)
+        return f'<iframe sandbox title="hullc report" style="{style}" srcdoc="{escape(page)}"></iframe>'
 
 
 def explain(
@@ -162,14 +164,17 @@ def _notes(usage: Usage, blank: bool, result: Result | None) -> Iterator[str]:
     if held := len(usage.held_back):
         used = f"This solve added {len(np.unique(root.refinement.rows)):,}." if root and solved else ""
         yield (
-            f"This model is too large to be worth solving whole. A solve holds back {count(held, 'row')} of its"
-            f" cuts, and separation adds only the violated ones. {used or 'The counts here include them all.'}"
+            "This model is too large to be worth solving whole."
+            f" A solve holds back {count(held, 'cut row')}, and separation adds only the violated ones."
+            f" {used or 'The counts here include them all.'}"
         )
     if result and solved and (result.rounds or result.nodes):
         yield (
-            "Rows and violations are those of the best solve of the whole box, with the bounds as tightened by"
-            " then." + " Branching can take the bound beyond that solve's." * bool(result.nodes)
+            "Rows and violations are from the best solve of the whole box, with its tightened bounds."
+            + " Branching can take the bound beyond that solve's." * bool(result.nodes)
         )
+    if root and solved and root.cutoff < np.inf:
+        yield "The cutoff row leaves out points that are worse than the incumbent."
     if usage.has_program and (shared := int(usage.shared_products.sum())):
         yield (
             f"Shared between statements: {count(shared, 'product')}. Each has one variable, and its rows are"

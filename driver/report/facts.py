@@ -44,6 +44,7 @@ class Products:
     exact_in_limit: bool
     shared_factors: int
     claim: str
+    by_example: bool = field(repr=False)
 
 
 @dataclass(frozen=True)

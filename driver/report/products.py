@@ -62,9 +62,10 @@ class _Describer:
         else:
             encoding, reason, claim = self._without_rows(component)
         has_bags = encoding == choice.encoding
+        labels, by_example = self._labels(component)
         return Products(
             statements=tuple(self.problem.statements[number].name for number in component.statements),
-            factors=self._labels(component),
+            factors=labels,
             monomials=choice.monomials,
             bags=choice.bags * has_bags,
             links=choice.links * has_bags,
@@ -77,6 +78,7 @@ class _Describer:
             exact_in_limit=bool(exact) and encoding == "cuts",
             shared_factors=shared,
             claim=claim,
+            by_example=by_example,
         )
 
     def _limits(self, exact: int, factors: np.ndarray, shared: int, rowless: int) -> str:
@@ -114,15 +116,18 @@ class _Describer:
             return "cone", reason, "Nothing is lost: the product needs no envelope."
         return "none", "no row uses these products with this data", ""
 
-    def _labels(self, component: Component) -> tuple[str, ...]:
-        """By the statement's indices where that tells the factors apart, and else as in the first instance."""
-        known, columns = self.printers[component.statements[0]].factors, component.junction.factors
-        labels = tuple(known.get(term, "") for term in component.terms)
-        indexed = any(self.problem.statements[number].index_names for number in component.statements)
+    def _labels(self, component: Component) -> tuple[tuple[str, ...], bool]:
+        """By the statements' indices if they tell the factors apart, or else (True) by one instance."""
+        indices = [self.problem.statements[number].index_names for number in component.statements]
+        alike = (
+            number for number, own in zip(component.statements, indices, strict=True) if own == indices[0]
+        )
+        known = {term: text for number in alike for term, text in self.printers[number].factors.items()}
+        labels, columns = tuple(known.get(term, "") for term in component.terms), component.junction.factors
         distinct = all(labels) and len(set(labels)) == len(labels)
-        if len(columns) and not (distinct and (indexed or len(columns) > 1)):
-            return tuple(map(self.usage.names.column, columns[0].tolist()))
-        return tuple(label or f"factor {number}" for number, label in enumerate(labels, 1))
+        if len(columns) and not (distinct and (any(indices) or len(columns) > 1)):
+            return tuple(map(self.usage.names.column, columns[0].tolist())), len(columns) > 1
+        return tuple(label or f"factor {number}" for number, label in enumerate(labels, 1)), False
 
 
 def _hull_of(choice: Choice) -> str:

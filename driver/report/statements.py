@@ -131,7 +131,7 @@ def _blocks(usage: Usage, number: int) -> Blocks:
     claim = (
         "Yes, of the psd condition: the blocks hold exactly when the entries have a semidefinite completion."
         if complete
-        else "No: cliques past the size limit are covered by smaller blocks, which is valid but may be weaker."
+        else "No: cliques past the size limit are covered by smaller blocks, valid but perhaps weaker."
     )
     return Blocks({str(cliques.members.shape[1]): len(cliques.members) for cliques in own}, complete, claim)
 

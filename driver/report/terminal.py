@@ -13,11 +13,7 @@ _WIDTH = 110
 
 
 def to_text(facts: Facts, result: Result | None) -> str:
-    lines = [words.title(facts), ""]
-    summary = words.result_lines(result) if result else []
-    summary += [("size", words.size(facts.size))] if facts.size else []
-    summary += [("assumed", text) for text in facts.assumptions] + [("note", text) for text in facts.notes]
-    lines += _table(summary, 0)
+    lines = [words.title(facts), "", *_table(words.summary_lines(facts, result), 0)]
     for statement in facts.statements:
         lines += ["", f"{statement.name}  ({statement.kind}, {statement.place})"]
         if facts.size and not statement.instances:
@@ -27,31 +23,11 @@ def to_text(facts: Facts, result: Result | None) -> str:
         uses = [("lets", words.some(statement.lets))] * bool(statement.lets)
         lines += _table([*uses, *words.statement_lines(facts, statement)])
         for own in (facts.components[position] for position in statement.components):
-            if own.statements[0] == statement.name:
-                lines += ["", *_table(words.product_lines(own), 4)]
-            else:
-                lines += _table([("products", f"see {own.statements[0]}")], 4)
+            lines += ["", *_table(words.products_under(statement, own), 4)]
     if facts.lets:
         lines += ["", "Definitions", *(textwrap.indent(own.source, "  | ") for own in facts.lets)]
-    for of, heading in words.VIOLATIONS.items():
-        chosen = [own for own in facts.violations if own.of == of]
-        lines += ["", heading] * bool(chosen)
-        for found in chosen:
-            text = f"violation {words.interval(found.violation)}"
-            text += f"; slack {words.interval(found.slack)}" * bool(found.slack)
-            lines += _table([(found.name, text), *[("", words.worst(found))] * bool(found.worst)], width=20)
-    for instance in facts.instances:
-        lines += ["", f"Rows of {instance.name}"]
-        rows = [
-            (
-                f"{row.rule} {row.part}",
-                row.text + f"   (shared with {row.shared_with})" * bool(row.shared_with),
-            )
-            for row in instance.rows
-        ]
-        ranges = ", ".join(f"{own.name} in [{own.lower:.6g}, {own.upper:.6g}]" for own in instance.columns)
-        rows += [("where", ranges)] * bool(ranges) + [("note", note) for note in instance.notes]
-        lines += _table(rows, width=22)
+    for heading, pairs in words.closing_sections(facts):
+        lines += ["", heading, *_table(pairs, width=22)]
     return words.printable("\n".join(lines))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 from hullc.report.facts import Facts, Interval, Products, StatementFacts, Violation
@@ -62,7 +62,10 @@ def title(facts: Facts) -> str:
 
 
 def statement_lines(facts: Facts, own: StatementFacts) -> list[tuple[str, str]]:
-    lines = [("monomials", some(own.monomials)), ("relaxed by", own.treatment)]
+    lines = [
+        ("monomials", listed(own.monomials, len(own.monomials), joint=";  ")),
+        ("relaxed by", own.treatment),
+    ]
     if own.blocks:
         orders = ", ".join(f"{number:,} of order {order}" for order, number in own.blocks.orders.items())
         lines += [("blocks", orders), ("exact?", own.blocks.claim)]
@@ -91,7 +94,7 @@ def product_lines(own: Products) -> list[tuple[str, str]]:
     bags = (f"({', '.join(own.factors[factor] for factor in bag)})" for bag in own.bags)
     links = f"; {count(len(own.links), 'link')} between them" * bool(own.links)
     lines = [
-        ("products", listed(products, len(own.monomials))),
+        ("products", listed(products, len(own.monomials)) + " (as in the first instance)" * own.by_example),
         ("chosen with", some(own.statements) * (len(own.statements) > 1)),
         ("encoding", ENCODINGS[own.encoding] + f" ({own.encoding})" * (own.encoding not in ("cone", "none"))),
         ("why", own.reason),
@@ -112,3 +115,42 @@ def result_lines(result: Result) -> list[tuple[str, str]]:
 def worst(own: Violation) -> str:
     names = ", ".join(f"{name} ({value:.2g})" for name, value in own.worst)
     return f"most slack: {names}" if names and own.worst_by == "slack" else names
+
+
+def summary_lines(facts: Facts, result: Result | None) -> list[tuple[str, str]]:
+    lines = result_lines(result) if result else []
+    lines += [("size", size(facts.size))] if facts.size else []
+    return (
+        lines + [("assumed", text) for text in facts.assumptions] + [("note", text) for text in facts.notes]
+    )
+
+
+def products_under(statement: StatementFacts, own: Products) -> list[tuple[str, str]]:
+    """A component is described once, under the first of its statements."""
+    first = own.statements[0]
+    return product_lines(own) if first == statement.name else [("products", f"relaxed with those of {first}")]
+
+
+def closing_sections(facts: Facts) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+    """The violations, and then the instances that were asked for."""
+    for of, heading in VIOLATIONS.items():
+        lines = []
+        for own in (own for own in facts.violations if own.of == of):
+            slack = f"; slack {interval(own.slack)}" * bool(own.slack)
+            lines += [
+                (own.name, f"violation {interval(own.violation)}{slack}"),
+                *[("", worst(own))] * bool(own.worst),
+            ]
+        if lines:
+            yield heading, lines
+    for instance in facts.instances:
+        lines = [
+            (
+                f"{row.rule} {row.part}",
+                row.text + f"   (shared with {row.shared_with})" * bool(row.shared_with),
+            )
+            for row in instance.rows
+        ]
+        ranges = ", ".join(f"{own.name} in [{own.lower:.6g}, {own.upper:.6g}]" for own in instance.columns)
+        lines += [("where", ranges)] * bool(ranges) + [("note", note) for note in instance.notes]
+        yield f"Rows of {instance.name}", lines
