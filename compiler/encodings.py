@@ -8,6 +8,7 @@ Wainwright and Jordan 2004 for junction trees.
 
 from __future__ import annotations
 
+import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -126,9 +127,10 @@ def _junction_tree(monomials: tuple[Factors, ...]) -> tuple[tuple[Factors, ...],
     from networkx.algorithms import approximation
 
     graph = interaction_graph(monomials)
+    if len(graph) > 60:
+        return _eliminated(graph)
     _, tree = approximation.treewidth_min_degree(graph)
-    if len(graph) <= 60:
-        tree = min(tree, approximation.treewidth_min_fill_in(graph)[1], key=lambda t: max(map(len, t)))
+    tree = min(tree, approximation.treewidth_min_fill_in(graph)[1], key=lambda t: max(map(len, t)))
     for bag in sorted(tree, key=len):
         if larger := next((other for other in tree[bag] if bag < other), None):
             tree.add_edges_from((larger, other) for other in list(tree[bag]) if other != larger)
@@ -139,13 +141,49 @@ def _junction_tree(monomials: tuple[Factors, ...]) -> tuple[tuple[Factors, ...],
     return tuple(bags), tuple((number[a], number[b]) for a, b in tree.edges if len(a & b) > 1)
 
 
+def _eliminated(graph: Any) -> tuple[tuple[Factors, ...], tuple[tuple[int, int], ...]]:
+    """The same by least degree in near-linear time, where networkx's is quadratic or worse.
+
+    It stops at the first bag past the limit, and returns that alone.
+    """
+    left = {factor: set(graph[factor]) for factor in graph}
+    queue = sorted((len(others), factor) for factor, others in left.items())
+    later: dict[int, set[int]] = {}
+    while queue:
+        degree, factor = heapq.heappop(queue)
+        if factor in later or degree != len(left[factor]):
+            continue
+        others = later[factor] = left[factor]
+        if degree >= limits.BAG:
+            return (tuple(sorted({factor, *others})),), ()
+        for other in others:
+            left[other] |= others
+            left[other] -= {factor, other}
+            heapq.heappush(queue, (len(left[other]), other))
+    turn = {factor: position for position, factor in enumerate(later)}
+    bags: list[set[int]] = []
+    bag_of, links = {}, []
+    for factor, others in reversed(later.items()):
+        parent = bag_of[min(others, key=turn.__getitem__)] if others else -1
+        if others and bags[parent] == others:
+            bags[parent].add(factor)
+            bag_of[factor] = parent
+        else:
+            bag_of[factor] = len(bags)
+            links += [(parent, len(bags))] if len(others) > 1 else []
+            bags.append({factor, *others})
+    number = {old: new for new, old in enumerate(k for k, bag in enumerate(bags) if len(bag) > 2)}
+    return tuple(tuple(sorted(bags[k])) for k in number), tuple((number[a], number[b]) for a, b in links)
+
+
 def _triangles(monomials: tuple[Factors, ...]) -> tuple[Factors, ...]:
     """Triangles of bilinear monomials, no monomial in more than a few of them."""
     graph = interaction_graph([monomial for monomial in monomials if len(monomial) == 2])
     uses: Counter[Factors] = Counter()
     triangles = []
     for a, b in sorted(map(sorted, graph.edges)):
-        for c in sorted(c for c in graph[a].keys() & graph[b].keys() if c > b):
+        few, many = sorted((graph[a], graph[b]), key=len)
+        for c in sorted(c for c in few if c > b and c in many):
             if max(uses[a, b], uses[a, c], uses[b, c]) < 4:
                 uses.update([(a, b), (a, c), (b, c)])
                 triangles.append((a, b, c))

@@ -19,6 +19,8 @@ from hullc.grammar.diagnostics import refusal
 
 # The summands of a sympy polynomial for each sum's scope; None holds those outside any sum.
 Sums = dict[Scope | None, tuple[Any, ...]]
+# Exact coefficients are rounded past this many bits, since each squaring doubles their length.
+_BITS = 4096
 
 
 class Expander:
@@ -52,6 +54,9 @@ class Expander:
     def _raised(self, factor: Factor, count: int) -> Factor:
         if count == 1:
             return factor
+        if count > 2**53:
+            message = "multiplied out, this has a power too large to tell odd from even"
+            raise refusal("bad-exponent", message, self.terms.span)
         exponent = self.terms.number(count)
         term = self.terms.make("power", factor.term, exponent)
         argument = (Monomial(self.terms.one, (factor,)),)
@@ -116,8 +121,10 @@ class Expander:
                 for arg, operand in zip(term.args, operands, strict=True)
             ]
         lone = [operand[None][0] for operand in operands if _is_monomial(operand)]
-        product: Sums = {None: (sympy.Mul(*lone),)}
-        for operand in (operand for operand in operands if not _is_monomial(operand)):
+        product: Sums = {None: (self._shortened(sympy.Mul(*lone), term),)}
+        brackets = [operand for operand in operands if not _is_monomial(operand)]
+        self._check_size(_least_count(brackets), term)
+        for operand in brackets:
             self._check_size(_count(product) * _count(operand), term)
             parts: list[Sums] = [
                 {left or right: tuple(a * b for a in product[left] for b in operand[right])}
@@ -125,7 +132,16 @@ class Expander:
                 for right in operand
             ]
             product = self._add(parts, term)
-        return product
+        return {key: tuple(self._shortened(own, term) for own in product[key]) for key in product}
+
+    def _shortened(self, summand: Any, term: Term) -> Any:
+        number, rest = summand.as_coeff_Mul()
+        if max(number.p.bit_length(), number.q.bit_length()) <= _BITS:
+            return summand
+        if not 1e-300 < abs(rounded := float(number)) < math.inf:
+            message = "multiplied out, this has a coefficient too large or too small to hold"
+            raise refusal("not-finite", message, term.span, "give its parts variables of their own")
+        return sympy.Rational(rounded) * rest
 
     def _power(self, term: Term, scope: Scope) -> Sums:
         base, exponent = term.args
@@ -135,7 +151,7 @@ class Expander:
         if 2 <= count <= limits.COMPLEX_POWER and count == int(count):
             expanded = self._expand(base, scope)
             if _is_monomial(expanded) and all(len(m.factors) <= 1 for m in self._collect(expanded)):
-                return {None: (expanded[None][0] ** int(count),)}
+                return {None: (self._shortened(expanded[None][0] ** int(count), term),)}
             if base.dynamic:
                 return self._product(self.terms.make("multiply", *[base] * int(count)), scope)
         return self._function("square" if count == 2 else "power", term, (base,), scope, parameter=exponent)
@@ -167,6 +183,17 @@ class Expander:
 
 def _count(sums: Sums) -> int:
     return sum(map(len, sums.values()))
+
+
+def _least_count(brackets: list[Sums]) -> int:
+    """The terms in the product of those brackets that share no symbol, which can never be collected."""
+    count, seen = 1, set[Any]()
+    for bracket in brackets if len(brackets) > 1 else ():
+        symbols = {symbol for own in bracket.values() for summand in own for symbol in summand.free_symbols}
+        if count <= limits.TERMS and seen.isdisjoint(symbols):
+            count *= _count(bracket)
+            seen |= symbols
+    return count
 
 
 def _has_sum(sums: Sums) -> bool:

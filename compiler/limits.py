@@ -1,6 +1,7 @@
 """Limits far above real use. Past one, a model is refused before the memory is spent."""
 
 NESTING = 120  # levels of an expression once each `let` is written out
+DEPTH = 200  # the same once resolved, where a function counts twice and a division three times
 NODES = 2_000_000  # distinct subexpressions in a model
 TERMS = 200_000  # monomials of one expression, once multiplied out
 INDICES = 16  # indices open at once
@@ -12,3 +13,5 @@ SEPARATION = 12  # factors in a joint hull reached by separation
 JOINT_PRODUCTS = 3000  # products of unindexed statements that are analysed as one graph
 HULL_WEIGHTS = 8_000_000  # vertex weights in a model
 BLOCK = 30  # rows of one semidefinite block
+MATRIX_ORDER = 200_000  # rows of a matrix under psd()
+MATRIX_WORK = 1_000_000  # its entries between crowded rows, each times the shorter row: 126 rows if dense

@@ -13,7 +13,7 @@ from hullc.compiler.expand import Expander
 from hullc.compiler.names import collect
 from hullc.compiler.plan import Plan, Polynomial, Row, Scale, Statement, Variable
 from hullc.compiler.resolve import Context, Resolver
-from hullc.compiler.terms import Scope, Term, Terms
+from hullc.compiler.terms import Scope, Term, Terms, too_large
 from hullc.compiler.values import Value
 from hullc.grammar import syntax
 from hullc.grammar.diagnostics import Diagnostic, InputError, refusal, suggestion
@@ -54,6 +54,8 @@ class _Planner:
             yield
         except InputError as error:
             self.faults += error.diagnostics
+        except RecursionError:
+            self.faults += too_large(statement.span).diagnostics
 
     def plan(self) -> Plan:
         variables, statements, scales, tighten, linear = {}, [], [], [], False

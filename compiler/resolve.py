@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 
 from hullc.compiler import limits
 from hullc.compiler.names import Declaration, Namespace
-from hullc.compiler.terms import Scope, Term, Terms
+from hullc.compiler.terms import REDUCTIONS, Scope, Term, Terms, too_large
 from hullc.compiler.values import ARITY, Arithmetic, Value
 from hullc.grammar import syntax
 from hullc.grammar.diagnostics import refusal, suggestion
@@ -34,8 +34,7 @@ class Resolver:
 
     def value(self, node: syntax.Expr, context: Context) -> Value:
         if self._depth > limits.NESTING or len(self._written_out) > limits.TERMS:
-            message = "with each `let` written out, this expression is too large or too deep"
-            raise refusal("expression-too-large", message, node.span, "name its parts with variables")
+            raise too_large(node.span)
         outer, self.terms.span = self.terms.span, node.span
         self._depth += 1
         try:
@@ -167,8 +166,8 @@ class Resolver:
             case syntax.Power():
                 return arithmetic.power(self.number(node.base, context), self.number(node.exponent, context))
             case syntax.Compare():
-                pairs = zip(node.operators, node.operands, node.operands[1:], strict=False)
-                tests = [self._compare(operator, a, b, context) for operator, a, b in pairs]
+                sides = [(self.value(operand, context), operand) for operand in node.operands]
+                tests = [self._compare(*pair) for pair in zip(node.operators, sides, sides[1:], strict=False)]
                 return Value(
                     "condition", tests[0] if len(tests) == 1 else terms.make("and", *tests), terms.zero
                 )
@@ -218,7 +217,9 @@ class Resolver:
         return []
 
     def index(self, node: syntax.Expr, table: str | None, context: Context) -> Value:
-        value = self.value(node, context)
+        return self._as_index(self.value(node, context), node, table)
+
+    def _as_index(self, value: Value, node: syntax.Expr, table: str | None) -> Value:
         if value.variable or value.dynamic:
             raise refusal("not-data", "an index must be data", node.span)
         if value.table == table and value.kind in ("row", "real"):
@@ -317,21 +318,24 @@ class Resolver:
             raise refusal("unknown-function", f"there is no function named '{name}' here", node.span, hint)
         arguments = [self.number(argument, context) for argument in node.arguments]
         while name in ("min", "max") and len(arguments) > 2:
-            arguments[-2:] = [self.arithmetic.call(name, *arguments[-2:])]
+            # In pairs, so that the depth grows with the logarithm of their number.
+            odd = len(arguments) % 2
+            pairs = zip(arguments[odd::2], arguments[odd + 1 :: 2], strict=True)
+            arguments[odd:] = [self.arithmetic.call(name, *pair) for pair in pairs]
         if len(arguments) != ARITY[name]:
             raise refusal(
                 "wrong-arguments", f"{name}() takes {ARITY[name]} arguments, not {count}", node.span
             )
         return self.arithmetic.call(name, *arguments)
 
-    def _compare(self, operator: str, left: syntax.Expr, right: syntax.Expr, context: Context) -> Term:
-        a, b = self.value(left, context), self.value(right, context)
+    def _compare(self, operator: str, *sides: tuple[Value, syntax.Expr]) -> Term:
+        (a, left), (b, right) = sides
         if table := a.table or b.table:
             if a.table != b.table and operator not in ("==", "!="):
                 raise refusal(
                     "bad-comparison", f"{a.description} has no order with {b.description}", left.span
                 )
-            a, b = self.index(left, table, context), self.index(right, table, context)
+            a, b = self._as_index(a, left, table), self._as_index(b, right, table)
         elif not a.kind == b.kind == "real":
             raise refusal("bad-comparison", f"cannot compare {a.description} with {b.description}", left.span)
         return self.terms.make(operator, a.real, b.real)
@@ -339,21 +343,29 @@ class Resolver:
     def _conditional(self, node: syntax.Conditional, context: Context) -> Value:
         terms, home = self.terms, context.scope
         test = self.condition(node.condition, context)
-        a, b = self.value(node.then, context), self.value(node.otherwise, context)
+        opposite, nodes = terms.make("not", test), (node.then, node.otherwise)
+        # Each branch is a sum over the elements that take it, so it is never evaluated for the others.
+        scopes = [home if test.dynamic else terms.scope(home, test=holds) for holds in (test, opposite)]
+        a, b = (self.value(own, replace(context, scope=s)) for own, s in zip(nodes, scopes, strict=True))
         if not {a.kind, b.kind} <= {"real", "complex"}:
             if (a.kind, a.table) != (b.kind, b.table):
                 message = f"one branch is {a.description} and the other {b.description}"
                 raise refusal("not-a-number", message, node.span)
+            if not test.dynamic and any(t.op in REDUCTIONS for own in (a, b) for t in own.real.walk()):
+                # Both are evaluated everywhere, so their sums must range under the whole scope.
+                a, b = (self._plain_choice(own, context) for own in nodes)
             return replace(a, real=terms.make("select", test, a.real, b.real))
-        opposite = terms.make("not", test)
         if test.dynamic:
             return self.arithmetic.add(self._masked(a, test), self._masked(b, opposite))
-        # Each branch is a sum over the elements that take it, so it is never evaluated for the others.
-        branches = []
-        for branch, holds in ((node.then, test), (node.otherwise, opposite)):
-            inner = terms.scope(home, test=holds)
-            branches.append(self._total(self.number(branch, replace(context, scope=inner)), home, inner))
-        return self.arithmetic.add(*branches)
+        return self.arithmetic.add(self._total(a, home, scopes[0]), self._total(b, home, scopes[1]))
+
+    def _plain_choice(self, node: syntax.Expr, context: Context) -> Value:
+        """A branch that is known to be no number, with no scope for the branches inside it."""
+        if not isinstance(node, syntax.Conditional):
+            return self.value(node, context)
+        a, b = self._plain_choice(node.then, context), self._plain_choice(node.otherwise, context)
+        test = self.condition(node.condition, context)
+        return replace(a, real=self.terms.make("select", test, a.real, b.real))
 
     def _masked(self, value: Value, test: Term) -> Value:
         terms = self.terms

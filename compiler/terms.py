@@ -12,9 +12,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hullc.compiler import limits
-from hullc.grammar.diagnostics import Span, refusal
+from hullc.grammar.diagnostics import InputError, Span, refusal
 
 REDUCTIONS = ("sum", "prod", "complex_prod")
+# Later passes recurse, and need more of Python's stack for some operations than for others.
+_DEPTHS = {"add": 1, "multiply": 1, "divide": 3}
+
+
+def too_large(place: Span | str | None) -> InputError:
+    message = "with each `let` written out, this expression is too large or too deep"
+    return refusal("expression-too-large", message, place, "name its parts with variables")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +82,9 @@ class Terms:
         key = (op, args, value)
         if key in self._terms:
             return self._terms[key]
-        depth = 1 + max((arg.depth for arg in args), default=0)
-        if depth > 2 * limits.NESTING or len(self._terms) >= limits.NODES:
-            message = "with each `let` written out, this expression is too large or too deep"
-            raise refusal("expression-too-large", message, self.span, "name its parts with variables")
+        depth = _DEPTHS.get(op, 2) + max((arg.depth for arg in args), default=0)
+        if depth > limits.DEPTH or len(self._terms) >= limits.NODES:
+            raise too_large(self.span)
         levels = frozenset[int]().union(*(arg.levels for arg in args))
         if op == "index":
             levels = frozenset({value[0]})  # type: ignore[index]

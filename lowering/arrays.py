@@ -9,6 +9,8 @@ import numpy as np
 
 # More than the relative error of a few floating-point operations and one call of a library function.
 PADDING = 2.0**-48
+# Below this a result may have underflowed, and its relative error says nothing.
+_TINY = 1e-300
 
 
 def down(values: np.ndarray) -> np.ndarray:
@@ -19,6 +21,15 @@ def down(values: np.ndarray) -> np.ndarray:
 
 def up(values: np.ndarray) -> np.ndarray:
     return -down(-values)
+
+
+def extremes(candidates: np.ndarray, nonzero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and greatest of each column, rounded outward. `nonzero` marks those that are truly not zero."""
+    low = high = candidates
+    if (lost := nonzero & (np.abs(candidates) < _TINY)).any():
+        edge = np.copysign(_TINY, candidates)
+        low, high = (np.where(lost, side(edge, 0.0), candidates) for side in (np.minimum, np.maximum))
+    return down(low.min(axis=0)), up(high.max(axis=0))
 
 
 def ramps(lengths: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hullc.compiler import limits
 from hullc.compiler.plan import Plan, Scale, Statement
-from hullc.compiler.terms import Term
+from hullc.compiler.terms import Term, too_large
 from hullc.grammar.diagnostics import refusal
 from hullc.lowering.arrange import Uses, arrange
 from hullc.lowering.cliques import cover
@@ -36,7 +36,20 @@ class Choices:
 
 
 def instantiate(plan: Plan, data: Dataset, choices: Choices) -> Problem:
-    return _Builder(plan, data, choices).problem()
+    try:
+        return _Builder(plan, data, choices).problem()
+    except RecursionError:
+        raise too_large(plan.name) from None
+
+
+def _check_matrix(matrix: Hermitian, statement: Statement) -> None:
+    """Covering rows that overflow a block takes time in the square of their length."""
+    order, pairs = matrix.frame.size, matrix.pairs
+    shorter = np.bincount(pairs.ravel(), minlength=order)[pairs].min(axis=1)
+    if order > limits.MATRIX_ORDER or shorter[shorter > limits.BLOCK].sum() > limits.MATRIX_WORK:
+        message = f"a matrix of {order:,} rows with {len(pairs):,} entries in use is too large for psd()"
+        hint = "bound its minors instead, as in abs2(W[i,k]) <= W[i,i] * W[k,k]"
+        raise refusal("hull-too-large", message, statement.source.span, hint)
 
 
 class _Builder:
@@ -179,6 +192,7 @@ class _Builder:
                             f"a block has 2 to {limits.BLOCK} rows, not {size}; 0 lets the compiler choose"
                         )
                         raise refusal("hull-too-large", message, statement.source.span)
+                _check_matrix(matrix, statement)
                 self.columns.statement = number
                 cliques += cover(matrix, number, size, self.columns.allocate)
         return cliques

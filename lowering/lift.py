@@ -22,6 +22,8 @@ from hullc.lowering.variables import Variables, variable_columns
 
 # A longer `prod` is multiplied in blocks of this many real factors, so that each fits one vertex hull.
 _BLOCK = 8
+# So is a monomial of more factors than this, whose partial products would take quadratic room.
+_LONGEST = 32
 
 
 @dataclass
@@ -103,6 +105,9 @@ class Lifter:
         columns = [self._factor(factor, frame) for factor in factors]
         if len(columns) == 1:
             return columns[0]
+        if len(columns) > _LONGEST:
+            elements = np.column_stack(columns)[:, :, None]
+            return self._multiply(elements, self._instances(frame), (factors[0].term,))[:, 0]
         product = self.columns.product(np.column_stack(columns), self._instances(frame))
         named = [(factor, factor.term, own) for factor, own in zip(factors, columns, strict=True)]
         self._group(frame, not self.outer.indices).add(named, product, self.columns.statement)
@@ -176,12 +181,12 @@ class Lifter:
             elements = np.column_stack([self.column(part, inner, term) for part in factor.arguments])
             parts = np.empty((home.size, elements.shape[1]), dtype=np.int64)
             for lines, places in by_length(np.bincount(inner.positions_in(home), minlength=home.size)):
-                parts[lines] = self._multiply(elements[places], instances[lines], term)
+                parts[lines] = self._multiply(elements[places], instances[lines], term.args)
             self._complex[key] = parts[:, 0], parts[:, -1]
         return self._complex[key][term.value[2:] == (1,)]
 
-    def _multiply(self, elements: np.ndarray, instances: np.ndarray, term: Term) -> np.ndarray:
-        """The product of each line of elements, which have one part or two."""
+    def _multiply(self, elements: np.ndarray, instances: np.ndarray, terms: tuple[Term, ...]) -> np.ndarray:
+        """The product of each line of elements, which have one part or two, and a term to show for each."""
         count, length, parts = elements.shape
         if length == 0:
             return np.column_stack(
@@ -193,15 +198,15 @@ class Lifter:
         if length > block:
             full = length // block * block
             blocks = elements[:, :full].reshape(-1, block, parts)
-            heads = self._multiply(blocks, np.repeat(instances, length // block), term).reshape(
-                count, -1, parts
+            heads = self._multiply(blocks, np.repeat(instances, length // block), terms).reshape(
+                count, length // block, parts
             )
-            return self._multiply(np.concatenate([heads, elements[:, full:]], axis=1), instances, term)
+            return self._multiply(np.concatenate([heads, elements[:, full:]], axis=1), instances, terms)
         group = self._group(object(), False)
-        self.evaluator.spend(count * parts**length, term)
+        self.evaluator.spend(count * parts**length, terms[0])
         sums: list[list[tuple[np.ndarray, float]]] = [[] for _ in range(parts)]
         for choice in all_choices(range(parts), repeat=length):
-            factors = [((k, part), term.args[part], elements[:, k, part]) for k, part in enumerate(choice)]
+            factors = [((k, part), terms[part], elements[:, k, part]) for k, part in enumerate(choice)]
             product = self.columns.product(np.column_stack([own for *_, own in factors]), instances)
             group.add(list(factors), product, self.columns.statement)
             sums[sum(choice) % 2].append((product, (-1.0) ** (sum(choice) // 2)))

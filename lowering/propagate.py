@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hullc.lowering.arrays import PADDING, down, up
+from hullc.lowering.arrays import PADDING, down, ramps, up
 from hullc.lowering.fill import binding, fill
 from hullc.lowering.problem import Atoms, Box, Problem, Rows
 from hullc.lowering.rules.table import RULES
@@ -56,8 +56,8 @@ class _Inequalities:
     def total(self, entries: np.ndarray) -> np.ndarray:
         return np.bincount(self.rows, entries, minlength=len(self.rhs))
 
-    def narrow(self, box: Box, open_only: bool = False) -> int:
-        """Bound each column by the least that the rest of its row can be. Returns how many bounds are new."""
+    def narrow(self, box: Box, open_only: bool = False) -> np.ndarray:
+        """Bound each column by the least that the rest of its row can be. Marks the entries with a new bound."""
         rising = self.values > 0
         least = self.values * np.where(rising, box.lower[self.columns], box.upper[self.columns])
         infinite = ~np.isfinite(least)
@@ -71,7 +71,30 @@ class _Inequalities:
         usable = fresh if open_only else usable
         np.minimum.at(box.upper, self.columns[usable & rising], up(limit[usable & rising]))
         np.maximum.at(box.lower, self.columns[usable & ~rising], down(limit[usable & ~rising]))
-        return int(fresh.sum())
+        return fresh
+
+    def supply(self, box: Box) -> None:
+        """Narrow infinite bounds until none is new. A row is read again only when a bound that it lacked has
+        come and it lacks at most one more, so a long chain of rows takes linear time."""
+        rising = self.values > 0
+        lacking = np.flatnonzero(np.isinf(np.where(rising, box.lower[self.columns], box.upper[self.columns])))
+        # Bound 2 c is the upper one of column c, and 2 c + 1 the lower.
+        wanted = (2 * self.columns + rising)[lacking]
+        order = np.argsort(wanted)
+        wanted, waiting = wanted[order], self.rows[lacking[order]]
+        count = np.bincount(waiting, minlength=len(self.rhs))
+        starts = np.searchsorted(self.rows, np.arange(len(self.rhs) + 1))
+        ready = np.flatnonzero(count <= 1)
+        while len(ready):
+            lengths = starts[ready + 1] - starts[ready]
+            entries = np.repeat(starts[ready], lengths) + ramps(lengths)
+            lines = np.repeat(np.arange(len(ready)), lengths)
+            part = _Inequalities(lines, self.columns[entries], self.values[entries], self.rhs[ready])
+            found = np.unique((2 * part.columns + (part.values < 0))[part.narrow(box, open_only=True)])
+            first, last = np.searchsorted(wanted, [found, found + 1])
+            woken = waiting[np.repeat(first, last - first) + ramps(last - first)]
+            np.subtract.at(count, woken, 1)
+            ready = np.unique(woken[count[woken] <= 1])
 
 
 class Propagator:
@@ -183,10 +206,8 @@ class Propagator:
         missing = -1
         for _ in range(4 * _PASSES):
             self._backward(box, open_only=True)
-            while True:
-                rows = rows.only(rows.total(np.isinf(box.upper - box.lower)[rows.columns]) > 0)
-                if not rows.narrow(box, open_only=True):
-                    break
+            rows = rows.only(rows.total(np.isinf(box.upper - box.lower)[rows.columns]) > 0)
+            rows.supply(box)
             _check(box)
             self._forward(box)
             missing, before = int(np.isinf(box.lower).sum() + np.isinf(box.upper).sum()), missing

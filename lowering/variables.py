@@ -25,13 +25,19 @@ class Indexed:
         only_ids = frame.ids[0] if len(frame.ids) == 1 else None
         self._whole_table = only_ids is not None and len(only_ids) == frame.size
         self._elements = Registry()
-        if frame.indices and not self._whole_table:
+        if len(frame.indices) > 1:
             self._elements.add(np.column_stack(frame.indices), 0)
 
     def positions(self, term: Term, keys: list[np.ndarray], size: int) -> np.ndarray:
         if self._whole_table:
             return keys[0]
-        found = self._elements.find(np.column_stack(keys)) if keys else np.full(size, self.frame.size - 1)
+        if len(keys) == 1 and self.frame.size:
+            # One index rises, so it needs no registry, whose keys take ten times the room.
+            index = self.frame.indices[0]
+            found = np.minimum(np.searchsorted(index, keys[0]), len(index) - 1)
+            found[index[found] != keys[0]] = -1
+        else:
+            found = self._elements.find(np.column_stack(keys)) if keys else np.full(size, self.frame.size - 1)
         if (found < 0).any():
             raise self._outside(term, keys, int(np.argmin(found)))
         return found

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hullc.lowering.arrays import down, up
+from hullc.lowering.arrays import down, extremes, up
 from hullc.lowering.emit import Emitter
 from hullc.lowering.rules.base import Interval, Site
 from hullc.lowering.rules.curve import Curve
@@ -45,9 +45,8 @@ class Power(Curve):
         return np.where(unusable, np.nan, lower), np.where(unusable, np.nan, upper)
 
     def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
-        first, last = self.domain(lower[:, 0], upper[:, 0], parameter)
-        ends = first**parameter, last**parameter
-        least, most = down(np.minimum(*ends)), up(np.maximum(*ends))
+        ends = np.array(self.domain(lower[:, 0], upper[:, 0], parameter))
+        least, most = extremes(ends**parameter, ends != 0)
         even = parameter % 2 == 0
         return np.where(even & (lower[:, 0] < 0) & (upper[:, 0] > 0), 0.0, least), most
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hullc.lowering.arrays import down, up
+from hullc.lowering.arrays import down, extremes, up
 from hullc.lowering.emit import Emitter
 from hullc.lowering.problem import Box
 from hullc.lowering.rules.base import Interval, Rule, Site
@@ -18,7 +18,7 @@ def times(a: Interval, b: Interval) -> Interval:
     """An infinite bound is never reached, so zero times it is zero."""
     products = np.array([x * y for x in a for y in b])
     products[np.isnan(products)] = 0.0
-    return down(products.min(axis=0)), up(products.max(axis=0))
+    return extremes(products, np.array([(x != 0) & (y != 0) for x in a for y in b]))
 
 
 def product_interval(lower: np.ndarray, upper: np.ndarray) -> Interval:

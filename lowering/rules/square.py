@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hullc.lowering.arrays import down, up
+from hullc.lowering.arrays import down, extremes, up
 from hullc.lowering.emit import Emitter
 from hullc.lowering.rules.base import THINNEST, Interval, Rule, Site, centre_and_radius
 
@@ -33,8 +33,8 @@ class Square(Rule):
         return arguments[0] ** 2
 
     def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
-        least, most = magnitudes(lower[:, 0], upper[:, 0])
-        return down(least**2), up(most**2)
+        ends = np.array(magnitudes(lower[:, 0], upper[:, 0]))
+        return extremes(ends**2, ends != 0)
 
     def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
         least, most = (np.sqrt(np.maximum(side, 0.0))[:, None] for side in z)

@@ -29,9 +29,7 @@ def weighted_hull(emit: Emitter, junction: Junction, box: Box) -> list[int]:
     choice, subjects = junction.choice, junction.products[:, 0]
     centre, radius = centre_and_radius(box.lower[junction.factors], box.upper[junction.factors])
     radius = np.maximum(radius, 1e-9 * np.maximum(np.abs(centre), 1.0))
-    containing: dict[int, list[int]] = {}
-    for position, monomial in enumerate(choice.monomials):
-        containing.setdefault(monomial[0], []).append(position)
+    positions = {monomial: position for position, monomial in enumerate(choice.monomials)}
     weights, covered = [], set()
     for bag in choice.bags:
         signs = vertex_signs(len(bag))
@@ -41,9 +39,8 @@ def weighted_hull(emit: Emitter, junction: Junction, box: Box) -> list[int]:
         for place, factor in enumerate(bag):
             summands = [(junction.factors[:, factor], 1.0), (own, -radius[:, factor, None] * signs[:, place])]
             emit.rows("factor from weights", subjects, summands, centre[:, factor], equal=True)
-        inside = [
-            p for factor in bag for p in containing.get(factor, ()) if set(choice.monomials[p]) <= set(bag)
-        ]
+        subsets = (subset for size in range(2, len(bag) + 1) for subset in combinations(bag, size))
+        inside = [p for _, p in sorted((own[0], positions[own]) for own in subsets if own in positions)]
         # Linked bags agree on what they share, so a junction tree states each monomial once.
         for position in (p for p in inside if choice.encoding != "hull" or p not in covered):
             monomial = choice.monomials[position]
