@@ -131,6 +131,9 @@ def _shrunk(cones: Cones, z: np.ndarray, shrink: float) -> np.ndarray:
     z = z * (1 - shrink)
     for rows in cones.second_order_rows():
         z[rows[:, 1:]] *= 1 - shrink
+    for rows in cones.hermitian_rows():
+        diagonal = rows[:, : math.isqrt(rows.shape[1])]
+        z[diagonal] += shrink * z[diagonal].mean(axis=1, keepdims=True)
     return into_dual_cone(cones, z)
 
 

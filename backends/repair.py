@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hullc.lowering.program import Program
+from hullc.lowering.program import Program, hermitian_lines, hermitian_matrices
 
 _MOST_COLUMNS = 1500
 _ERROR = 2.0**-40
+_MOST_ENTRIES = 4_000_000
+_UNDERFLOW = 1e-150
 
 ReducedCosts = Callable[[Program, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -39,7 +41,7 @@ def corrected(
     if columns.sum() > _MOST_COLUMNS:
         return None
     block = program.A[:, columns]
-    weighted = sparse.diags_array(_room(program, z)) @ block
+    weighted = _room(program, z, np.diff(block.indptr) > 0) @ block
     gram = (block.T @ weighted).toarray()
     if not (gram.diagonal() > 0).all():
         return None
@@ -55,26 +57,49 @@ def corrected(
     z = z - weighted @ (inverse @ reduced_costs(program, z)[0][columns])
     reduced, rounding = reduced_costs(program, z)
     step = 4 * (np.abs(inverse) @ (np.abs(reduced) + rounding)[columns]).max()
-    radius = step * abs(weighted).sum(axis=1)
-    return (z, radius) if _stays_inside(program, z, radius) else None
+    reach = abs(weighted).sum(axis=1)
+    return (z, step * reach) if _stays_inside(program, z, step * reach, reach > 0) else None
 
 
-def _room(program: Program, z: np.ndarray) -> np.ndarray:
-    """Weights for how far each dual may move. Those of Hermitian cones stay put."""
+def _room(program: Program, z: np.ndarray, touched: np.ndarray) -> sparse.csr_array:
+    """How freely the duals of the `touched` rows may move. The proof does not depend on this choice.
+
+    In a cone it is the Jordan product with z, which is small only in the directions that lead out of the cone.
+    """
     cones = program.cones
-    room = np.zeros(len(z))
-    room[: cones.zero] = max(np.abs(z).max(initial=0.0), 1.0)
-    room[cones.zero : cones.linear] = z[cones.zero : cones.linear]
+    linear = np.r_[np.full(cones.zero, np.abs(z).max(initial=1.0)), z[cones.zero : cones.linear]]
+    parts = [(linear, np.arange(cones.linear), np.arange(cones.linear))]
     for rows in cones.second_order_rows():
-        room[rows] = z[rows[:, :1]]
-    return room
+        heads, tails = np.broadcast_to(rows[:, :1], rows.shape), rows[:, 1:]
+        parts += [(z[heads], rows, rows), (z[tails], heads[:, 1:], tails), (z[tails], tails, heads[:, 1:])]
+    for rows in cones.hermitian_rows():
+        # Where that would take too much memory, the duals of these cones stay put.
+        which, line = np.nonzero(touched[rows] & (touched[rows].sum() * rows.shape[1] <= _MOST_ENTRIES))
+        product = (
+            hermitian_matrices(z[rows[which]], dual=True) @ hermitian_matrices(np.eye(rows.shape[1]))[line]
+        )
+        values = hermitian_lines((product + product.conj().swapaxes(1, 2)) / 2, dual=True)
+        parts.append((values, rows[which], np.broadcast_to(rows[which, line, None], values.shape)))
+    values, *places = (np.concatenate([array.ravel() for array in own]) for own in zip(*parts, strict=True))
+    return sparse.csr_array((values, tuple(places)), shape=(len(z), len(z)))
 
 
-def _stays_inside(program: Program, z: np.ndarray, radius: np.ndarray) -> bool:
+def _stays_inside(program: Program, z: np.ndarray, radius: np.ndarray, moved: np.ndarray) -> bool:
+    """Whether every point within `radius` of z is in the dual cone, given that the cones not `moved` are."""
     cones = program.cones
     inside = bool((z >= radius)[cones.zero : cones.linear].all())
     for rows in cones.second_order_rows():
         norm = np.linalg.norm((np.abs(z) + radius)[rows[:, 1:]], axis=1)
-        holds = (z - radius)[rows[:, 0]] >= norm * (1 + (rows.shape[1] + 8) * 2.0**-52)
-        inside &= bool((holds | ~radius[rows].any(axis=1)).all())
+        holds = (z - radius)[rows[:, 0]] >= norm * (1 + (rows.shape[1] + 8) * 2.0**-52) + _UNDERFLOW
+        inside &= bool((holds | ~moved[rows].any(axis=1)).all())
+    for rows in cones.hermitian_rows():
+        rows = rows[moved[rows].any(axis=1)]
+        matrices = hermitian_matrices(z[rows], dual=True)
+        # The radii sum to more than the norm of any change; the rest covers Cholesky's backward error.
+        shift = 2 * radius[rows].sum(axis=1) + _ERROR * np.abs(z[rows]).sum(axis=1) + _UNDERFLOW
+        try:
+            factors = np.linalg.cholesky(matrices - shift[:, None, None] * np.eye(matrices.shape[1]))
+        except np.linalg.LinAlgError:
+            return False
+        inside &= bool(np.isfinite(factors).all())
     return inside
