@@ -13,6 +13,7 @@ from hullc.conflict import statements_in_conflict
 from hullc.grammar.diagnostics import Diagnostic, warning
 from hullc.lowering.naming import Names
 from hullc.lowering.points import complete, excess, infeasibility, lift, objective, recover
+from hullc.lowering.propagate import Propagator
 from hullc.lowering.readout import ByName, duals_by_name, labels_by_name, values_by_name, variable_values
 from hullc.result import BoundError, Detail, Progress, Result, Stop
 from hullc.search.clock import Clock
@@ -38,15 +39,17 @@ class Solving:
         self.compiled, self.clock, self._progress = compiled, clock, progress
         self.sense = compiled.problem.sense
         self.history: list[Progress] = []
+        self.incumbent = Incumbent(compiled.exact) if local else None
         self.search = None
         if compiled.relaxer:
-            incumbent = Incumbent(compiled.exact) if local else None
-            self.search = Search(compiled.relaxer, incumbent, goal, clock, self._report)
+            self.search = Search(compiled.relaxer, self.incumbent, goal, clock, self._report)
             self.search.run()
+        elif self.incumbent:
+            self.incumbent.improve(clock)
 
     @property
     def best(self) -> float:
-        return self.search.best if self.search else math.inf
+        return self.incumbent.value if self.incumbent else math.inf
 
     @property
     def steps(self) -> list[Step]:
@@ -62,15 +65,11 @@ class Solving:
 
     def _wrong_bound(self, bound: float) -> BoundError:
         compiled, problem = self.compiled, self.compiled.problem
-        assert (
-            self.search
-            and self.search.incumbent
-            and self.search.incumbent.point is not None
-            and compiled.relaxer
-        )
-        x = lift(problem, compiled.exact, self.search.incumbent.point)
+        assert self.incumbent and self.incumbent.point is not None
+        x, propagator = lift(problem, compiled.exact, self.incumbent.point), Propagator(problem)
+        box = compiled.relaxer.box if compiled.relaxer else propagator.forward(problem.box)
         broken = []
-        for rows in (problem.rows, compiled.relaxer.propagator.refill(compiled.relaxer.box)):
+        for rows in (problem.rows, propagator.refill(box)):
             wrong = np.flatnonzero(excess(rows, x) > 1e-6)[:3]
             broken += [problem.instance_name(rows.statement[row], rows.instance[row]) for row in wrong]
         claim = "infeasibility" if bound == math.inf else f"the bound {self.sense * bound:.10g}"
@@ -104,7 +103,7 @@ class Solving:
 
     def result(self) -> Result:
         compiled, problem, search, bound = self.compiled, self.compiled.problem, self.search, self.bound
-        root, incumbent = (search.root, search.incumbent) if search else (None, None)
+        root, incumbent = search.root if search else None, self.incumbent
         relaxation, x = (root.relaxation, root.point) if root else (None, None)
         exact_point = self._exact_point(x) if incumbent else None
         box = search.region.box if search and not search.region.closed else None
@@ -152,10 +151,10 @@ class Solving:
 
     def _exact_point(self, x: np.ndarray | None) -> np.ndarray | None:
         """The exact model's point that the relaxed one stands for, if there is one with the same objective."""
-        if x is None or not self.search or not self.search.incumbent:
+        if x is None or not self.incumbent:
             return None
         exact, point = self.compiled.exact, recover(self.compiled.problem, self.compiled.exact, x)
-        point = complete(exact, np.where(np.isnan(point), self.search.incumbent.start, point))
+        point = complete(exact, np.where(np.isnan(point), self.incumbent.start, point))
         same_value = (
             abs(objective(exact, point) - self.bound) <= _EXACT * max(abs(self.bound), 1.0) < math.inf
         )
@@ -182,7 +181,7 @@ class Solving:
         if search.lost:
             message = f"{len(search.lost)} subproblems were lost and moved no bound ({search.lost[0]})"
             yield warning("work-lost", message, name)
-        if search.incumbent and self.best == math.inf and self.bound < math.inf and not self.clock.stopped():
+        if self.incumbent and self.best == math.inf and self.bound < math.inf and not self.clock.stopped():
             hint = "the problem may be infeasible; `start` values can help the local solver"
             yield warning("no-incumbent", "no feasible point was found, so there is no gap", name, hint)
         if self.bound > -math.inf or self.clock.stopped():

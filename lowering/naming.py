@@ -80,7 +80,7 @@ class Names:
         weights = relaxation.weights[bag]
         line, vertex = divmod(column - int(weights.columns[0, 0]), weights.columns.shape[1])
         owner = self.problem.instance_name(*self.problem.owner[weights.subjects[line]].tolist())
-        return f"{owner}.weight{bag + 1}.{vertex:0{weights.factors.shape[1]}b}"
+        return f"{owner}.hull{bag + 1}.{line + 1}.weight{vertex:0{weights.factors.shape[1]}b}"
 
     def columns(self, relaxation: Relaxation) -> list[str]:
         return [self.program_column(relaxation, position) for position in range(len(relaxation.columns))]

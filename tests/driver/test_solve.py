@@ -71,11 +71,10 @@ def test_a_lying_solver_cannot_raise_the_bound(monkeypatch):
 
 
 def test_no_feasible_point_is_said_so():
-    result = hullc.solve(
-        "var x in [-1, 1]\nminimize cost: x\nconstraint a: x^2 >= 0.5\nconstraint b: x^4 <= 0.2 + 0*x\n"
-    )
-    assert result.incumbent is None
-    assert result.status == "infeasible" or "no-incumbent" in codes(result)
+    text = "var x in [-1, 1]\nminimize cost: x\nconstraint a: x^2 >= 0.5\nconstraint b: -0.1 <= x + sin(x) <= 0.1\n"
+    result = hullc.solve(text)
+    assert (result.incumbent, result.gap_percent, codes(result)) == (None, None, ["no-incumbent"])
+    assert hullc.solve(text, gap=1, jobs=1).status == "infeasible"
 
 
 def test_a_conflict_leaves_out_what_does_not_matter():

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import hullc
+from hullc.lowering.looseness import tightened_columns
+from hullc.lowering.naming import Names
 from hullc.lowering.points import lift
 from hullc.search import choosing, subproblems
 from hullc.search.clock import Clock
@@ -73,14 +75,13 @@ def test_the_cutoff_helps():
     assert with_cutoff.gap_percent < without.gap_percent < without.history[0].gap_percent
 
 
-def test_only_the_named_variables_are_solved_for():
-    text = "var x in [0, 4]\nvar y in [0, 4]\nminimize c: x*y\nconstraint a: x + y <= 2\nconstraint b: x - y == 0\n"
-    default, named = (
-        hullc.solve(own, tighten=1, tighten_all=True, cutoff=False, jobs=1)
-        for own in (text, text + "tighten x")
+@pytest.mark.parametrize(("statement", "expected"), [("", ["x", "y"]), ("tighten z, y", ["z", "y"])])
+def test_which_variables_are_tightened(statement, expected):
+    declared = "".join(f"var {name} in [0, 4]\n" for name in "xyzt")
+    compiled = hullc.compile(
+        f"{declared}minimize c: x*y + z^2 + t\nconstraint a: x + y + z + t >= 2\n{statement}"
     )
-    assert default.bounds["y"][1] == pytest.approx(1, abs=1e-3)
-    assert named.bounds["x"][1] == pytest.approx(1, abs=1e-3)
+    assert list(map(Names(compiled.problem).column, tightened_columns(compiled.relaxation))) == expected
 
 
 def test_static_rows_are_not_refilled():

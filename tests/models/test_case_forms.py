@@ -23,7 +23,11 @@ def case(**changes):
         "gencost": [[2, 0, 0, 2, 10, 5]],
         **changes,
     }
-    return {"baseMVA": 100.0, **{name: np.array(rows, dtype=float) for name, rows in tables.items() if rows}}
+    return {
+        "version": "2",
+        "baseMVA": 100.0,
+        **{name: np.array(rows, dtype=float) for name, rows in tables.items() if rows},
+    }
 
 
 FORMS = {
