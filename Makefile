@@ -17,11 +17,14 @@ demo: $(VENV)/installed-pglib
 test: $(VENV)/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS)
 
+# Each check runs even if an earlier one fails, so that one run shows every fault.
 lint: $(VENV)/installed-dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy -p hullc
-	$(BIN)/lint-imports
+	status=0; \
+	$(BIN)/ruff check . || status=1; \
+	$(BIN)/ruff format --check . || status=1; \
+	$(BIN)/mypy -p hullc || status=1; \
+	$(BIN)/lint-imports || status=1; \
+	exit $$status
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -114,7 +114,7 @@ def compare(
         *(path for own in cases for path in _files(own)),
     ]
     if csv is not None:
-        check_writable(csv, inputs)
+        check_writable(os.fspath(csv), inputs)
 
     rows: list[dict[str, Any]] = []
     diagnostics: list[Diagnostic] = []
@@ -138,7 +138,7 @@ def compare(
             interrupted = False
     comparison = Comparison(tuple(rows), interrupted, tuple(dict.fromkeys(diagnostics)))
     if csv is not None and rows:
-        write_atomically(csv, comparison.to_csv(), inputs)
+        write_atomically(os.fspath(csv), comparison.to_csv(), inputs)
     return comparison
 
 
