@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from hullc.compiler.plan import Plan
-from hullc.grammar.diagnostics import refusal, suggestion
+from hullc.grammar.diagnostics import refusal, suggestion, warning
 from hullc.grammar.files import ModelText, load_model, load_text
 from hullc.lowering.tables import Dataset
 
@@ -60,17 +61,24 @@ def read_data(
 
     tables = {table.name: table for own in (plan.exact, plan) if own for table in own.tables}
     dataset = load_tables(data, tuple(tables.values()))
+    params = _params(plan)
+    unused = [
+        warning("data-unused", f"the model has no parameter '{name}'", dataset.name, suggestion(name, params))
+        for name in dataset.scalars
+        if name not in params
+    ]
+    dataset = replace(dataset, notes=(*dataset.notes, *unused[:10]))
     if isinstance(data, Mapping):
         return dataset, ()
     return dataset, tuple(Path(data).iterdir()) if Path(data).is_dir() else (Path(data),)
 
 
 def checked_settings(plan: Plan, settings: Mapping[str, float | str] | None) -> dict[str, float]:
-    known = [*plan.params, *(plan.exact.params if plan.exact else ())]
+    known = _params(plan)
     numbers = {}
     for name, value in (settings or {}).items():
         if name not in known:
-            hint = suggestion(name, known, f"its parameters are: {', '.join(dict.fromkeys(known)) or 'none'}")
+            hint = suggestion(name, known, f"its parameters are: {', '.join(known) or 'none'}")
             raise refusal("unknown-name", f"the model has no parameter '{name}'", "--set", hint)
         try:
             numbers[name] = float({"true": 1, "false": 0}.get(str(value).strip().lower(), value))
@@ -79,3 +87,7 @@ def checked_settings(plan: Plan, settings: Mapping[str, float | str] | None) -> 
         if math.isnan(numbers[name]):
             raise refusal("bad-option", f"{name} must be a number, true or false, not '{value}'", "--set")
     return numbers
+
+
+def _params(plan: Plan) -> list[str]:
+    return list(dict.fromkeys([*plan.params, *(plan.exact.params if plan.exact else ())]))

@@ -15,9 +15,11 @@ from hullc.lowering.naming import Names
 from hullc.lowering.points import complete, excess, infeasibility, lift, objective, recover
 from hullc.lowering.propagate import Propagator
 from hullc.lowering.readout import ByName, duals_by_name, labels_by_name, values_by_name, variable_values
+from hullc.lowering.relaxation import Relaxation
 from hullc.result import BoundError, Detail, Progress, Result, Stop
 from hullc.search.clock import Clock
 from hullc.search.incumbent import Incumbent
+from hullc.search.proving import Outcome
 from hullc.search.run import ABSOLUTE_GAP, INCUMBENT_TOLERANCE, Goal, Search
 from hullc.search.steps import Contract, Step
 
@@ -25,6 +27,8 @@ from hullc.search.steps import Contract, Step
 # `_EXACT_SHARE` of the size of the equation's terms.
 _EXACT, _EXACT_SHARE = 1e-5, 1e-7
 _HISTORY = 400
+# A proof that falls short of the solver's value by this share of it is worth a warning.
+_SHORTFALL = 1e-3
 
 
 class Solving:
@@ -173,7 +177,6 @@ class Solving:
         if not search or not search.root or not (relaxation := search.root.relaxation):
             return
         yield from unbounded_warnings(relaxation)
-        outcome = search.root.outcome
         if len(search.relaxer.held_back):
             used, held = len(np.unique(search.root.refinement.rows)), len(search.relaxer.held_back)
             message = f"the cuts have too many products to solve whole; separation added {used:,} of their {held:,} rows"
@@ -184,22 +187,33 @@ class Solving:
         if self.incumbent and self.best == math.inf and self.bound < math.inf and not self.clock.stopped():
             hint = "the problem may be infeasible; `start` values can help the local solver"
             yield warning("no-incumbent", "no feasible point was found, so there is no gap", name, hint)
-        if self.bound > -math.inf or self.clock.stopped():
+        if not self.clock.stopped():
+            yield from _proof_warnings(relaxation, search.root.outcome, self.bound)
+
+
+def _proof_warnings(relaxation: Relaxation, outcome: Outcome, bound: float) -> Iterator[Diagnostic]:
+    """Why the bound is missing, or is well short of the solver's own value."""
+    name, names, program = relaxation.problem.plan.name, Names(relaxation.problem), relaxation.program
+    rescale = "try another --solver, or scale the model so that its numbers are nearer 1"
+    if outcome.x is not None and outcome.status in ("optimal", "inaccurate"):
+        value = program.objective(outcome.x)
+        if bound >= value - _SHORTFALL * max(abs(value), np.abs(program.cost).max(initial=1.0)):
             return
-        if outcome.unbounded and outcome.x is not None and outcome.status in ("optimal", "inaccurate"):
-            names = Names(relaxation.problem)
-            listed = ", ".join(names.program_column(relaxation, column) for column in outcome.unbounded[:5])
-            value = self.sense * relaxation.program.objective(outcome.x)
-            message = (
-                f"the solver's value {value:.8g} is not certified, for lack of finite bounds on {listed}"
-            )
-            yield warning("not-certified", message, name, "give those variables bounds")
-        elif outcome.status == "unbounded":
-            hint = "give bounds to the variables in the objective and in nonlinear terms"
-            yield warning("not-certified", "the relaxation is unbounded, unless it is infeasible", name, hint)
-        else:
-            hint = "try another --solver, or scale the model so that its numbers are nearer 1"
-            yield warning("not-certified", "the solver gave no dual point that proves a bound", name, hint)
+        free = outcome.unbounded or np.flatnonzero(np.isinf(program.implied_upper - program.implied_lower))
+        listed = ", ".join(names.program_column(relaxation, column) for column in free[:5])
+        message = f"the solver's value {relaxation.problem.sense * value:.8g} is not certified"
+        message += ", only a weaker bound" * (bound > -math.inf)
+        yield warning(
+            "not-certified", message, name, f"give finite bounds to {listed}" if listed else rescale
+        )
+    elif outcome.status == "unbounded":
+        hint = "give bounds to the variables in the objective and in nonlinear terms"
+        yield warning("not-certified", "the relaxation is unbounded, unless it is infeasible", name, hint)
+    elif bound < math.inf:
+        proved = "no bound" if bound == -math.inf else "a bound that may be weak"
+        yield warning(
+            "not-certified", f"the solver stalled, and its last dual point proves {proved}", name, rescale
+        )
 
 
 def gap_percent(bound: float, incumbent: float) -> float | None:

@@ -11,13 +11,11 @@ from hullc.compiler.encodings import Choice
 from hullc.compiler.plan import Row
 from hullc.compiler.terms import Term
 from hullc.lowering.problem import Component
+from hullc.lowering.relax import LARGEST_PRODUCT
 from hullc.report.facts import Products
 from hullc.report.monomials import Printer
 from hullc.report.usage import Usage
 from hullc.report.words import count
-
-# The lowering leaves out hulls, and then rows, whose numbers would be this large.
-_LARGEST = 1e14
 
 
 def describe_products(usage: Usage, printers: Sequence[Printer]) -> tuple[Products, ...]:
@@ -47,7 +45,7 @@ class _Describer:
         in_use = relaxation.relaxed[junction.products]
         relaxed = in_use.any(axis=1)
         sizes = np.maximum(-relaxation.box.lower[junction.factors], relaxation.box.upper[junction.factors])
-        bounded = sizes.max(axis=1) < _LARGEST ** (1 / max(map(len, choice.monomials)))
+        bounded = sizes.max(axis=1) < LARGEST_PRODUCT ** (1 / max(map(len, choice.monomials)))
         if choice.bags and choice.encoding != "cuts":
             bounded &= self._weighted[junction.products[:, 0]]
         exact = int((relaxed & bounded).sum()) * choice.exact

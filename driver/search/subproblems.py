@@ -23,6 +23,7 @@ from hullc.search.steps import OBJECTIVE, Claim, Contract, Solve, Step
 THINNEST = 1e-6
 # A bound counts as moved if it takes this share of the width, and as touched by a point this near it.
 _MOVED, _TOUCHED = 1e-4, 2e-3
+_GRAIN = 2.0**-30
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,8 @@ def _solve_targets(relaxation: Relaxation, batch: Batch, clock: Clock, narrowed:
             narrowed.box = None
             break
         value = min(value, opposite - THINNEST * max(abs(opposite), 1.0)) if opposite < math.inf else value
+        # A bound next to zero would fill the envelopes with numbers too small to mean anything.
+        value = math.floor(value / _GRAIN) * _GRAIN if abs(value) < 1e3 * _GRAIN else value
         if value > side * near + (_MOVED * width if width < math.inf else 0.0):
             claims.append(replace(claim, value=value))
             (narrowed.box.lower if side > 0 else narrowed.box.upper)[column] = side * value
