@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from functools import cache
+from functools import cache, lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -43,14 +43,25 @@ def solve(program: Program, settings: Settings) -> Solution:
     size = np.abs(program.cost).max(initial=0.0) or program.quadratic.max(initial=0.0) or 1.0
     scale = largest / size
 
-    embedding, free = _real_embedding(program)
     fixed = program.lower == program.upper
     above = np.flatnonzero(np.isfinite(program.upper) & ~fixed)
     below = np.flatnonzero(np.isfinite(program.lower) & ~fixed)
-    identity = sparse.eye_array(columns, format="csr")
-    box = sparse.vstack([identity[np.flatnonzero(fixed)], identity[above], -identity[below]])
-    matrix = sparse.block_array([[box, None], [embedding @ program.A, free]], format="csc")
-    limits = [program.lower[fixed], program.upper[above], -program.lower[below], embedding @ program.b]
+    bounded = np.r_[np.flatnonzero(fixed), above, below]
+    signs = np.r_[np.ones(len(bounded) - len(below)), -np.ones(len(below))]
+    embedding, free = _real_embedding(tuple(program.cones.hermitian.tolist()))
+    plain = rows - embedding.shape[1]
+    own, b = program.A, program.b
+    if embedding.shape[1]:
+        own, b = (
+            sparse.vstack([own[:plain], embedding @ own[plain:]]),
+            np.r_[b[:plain], embedding @ b[plain:]],
+        )
+    entries = own.tocoo()
+    lines = np.r_[: len(bounded), entries.row + len(bounded), free.row + len(bounded) + plain]
+    places = lines, np.r_[bounded, entries.col, free.col + columns]
+    shape = len(bounded) + len(b), columns + free.shape[1]
+    matrix = sparse.csc_array((np.r_[signs, entries.data, free.data], places), shape)
+    limits = [program.lower[fixed], program.upper[above], -program.lower[below], b]
     cones = [clarabel.ZeroConeT(int(fixed.sum())), clarabel.NonnegativeConeT(len(above) + len(below))]
     cones += [clarabel.ZeroConeT(program.cones.zero), clarabel.NonnegativeConeT(program.cones.nonnegative)]
     cones += [clarabel.SecondOrderConeT(size) for size in program.cones.second_order.tolist()]
@@ -80,7 +91,8 @@ def solve(program: Program, settings: Settings) -> Solution:
         return Solution("failed", None, None, time.perf_counter() - started)
     status = _STATUS.get(str(answer.status), "failed")
     x = np.array(answer.x)[:columns]
-    z = np.array(answer.z)[box.shape[0] :] @ embedding / scale if rows else np.zeros(0)
+    z = np.array(answer.z)[len(bounded) :] / scale
+    z = np.r_[z[:plain], z[plain:] @ embedding]
     has_point = status not in ("infeasible", "unbounded") and np.isfinite(x).all()
     return Solution(status, x if has_point else None, z, time.perf_counter() - started, answer.iterations)
 
@@ -127,14 +139,12 @@ def _solve_box(program: Program, started: float) -> Solution:
     return Solution("optimal", x, z, time.perf_counter() - started)
 
 
-def _real_embedding(program: Program) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Maps from the program's rows, and from free columns of Clarabel's own, to Clarabel's rows."""
-    orders = program.cones.hermitian.tolist()
-    plain = program.cones.rows - sum(order * order for order in orders)
-    blocks = [_hermitian_block(order) for order in orders]
-    embedding = sparse.block_diag([sparse.eye_array(plain), *(rows for rows, _ in blocks)], format="csr")
-    free = sparse.block_diag([sparse.coo_array((plain, 0)), *(free for _, free in blocks)], format="csr")
-    return sparse.csr_array(embedding), sparse.csr_array(free)
+@lru_cache(maxsize=8)
+def _real_embedding(orders: tuple[int, ...]) -> tuple[sparse.csr_array, sparse.coo_array]:
+    """Maps to Clarabel's semidefinite rows: from the Hermitian rows, and from free columns of its own."""
+    nothing = sparse.coo_array((0, 0))
+    rows, free = zip((nothing, nothing), *map(_hermitian_block, orders), strict=True)
+    return sparse.csr_array(sparse.block_diag(rows)), sparse.coo_array(sparse.block_diag(free))
 
 
 @cache

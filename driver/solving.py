@@ -27,6 +27,8 @@ from hullc.search.steps import Contract, Step
 # `_EXACT_SHARE` of the size of the equation's terms.
 _EXACT, _EXACT_SHARE = 1e-5, 1e-7
 _HISTORY = 400
+# Given away, so that a machine whose libraries round otherwise can prove the same bound again.
+_MARGIN = 1e-10
 # A proof that falls short of the solver's value by this share of it is worth a warning.
 _SHORTFALL = 1e-3
 
@@ -65,7 +67,7 @@ class Solving:
         bound = self.search.bound if self.search else math.inf
         if bound > self.best + 10 * INCUMBENT_TOLERANCE * abs(self.best) + 10 * ABSOLUTE_GAP:
             raise self._wrong_bound(bound)
-        return min(bound, self.best)
+        return min(bound * (1 - math.copysign(_MARGIN, bound)), self.best)
 
     def _wrong_bound(self, bound: float) -> BoundError:
         compiled, problem = self.compiled, self.compiled.problem

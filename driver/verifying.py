@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Generator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Generator, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,10 @@ import numpy as np
 from hullc.backends.certify import aimed, certify, proves_infeasible
 from hullc.certificate import Certificate, DamagedError, read_certificate
 from hullc.grammar.diagnostics import InputError
-from hullc.lowering.problem import Box, Problem
+from hullc.lowering.problem import Box
 from hullc.lowering.propagate import EmptyBoxError
-from hullc.lowering.refinement import Refinement
 from hullc.lowering.relax import Relaxer
-from hullc.lowering.rules.curve import Curve
-from hullc.lowering.rules.table import RULES
-from hullc.search.steps import OBJECTIVE, Branch, Contract, Fork, Solve, Step, Trial
+from hullc.search.steps import OBJECTIVE, Branch, Contract, Fork, Solve, Step
 
 
 @dataclass(frozen=True)
@@ -38,13 +35,15 @@ class Verdict:
     data: str = ""
     sense: str = ""
     bound: float | None = None
+    params: Mapping[str, float] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     digest: str = ""
     dual_points: int = 0
     branches: int = 0
 
     def to_json(self) -> dict[str, Any]:
-        return {**asdict(self), "assumptions": list(self.assumptions)}
+        params = {name: value if math.isfinite(value) else str(value) for name, value in self.params.items()}
+        return {**asdict(self), "params": params, "assumptions": list(self.assumptions)}
 
     def __str__(self) -> str:
         if not self.accepted:
@@ -54,6 +53,7 @@ class Verdict:
         lines = [
             f"accepted: {self.model}{' on ' * bool(self.data)}{self.data} {claim}",
             f"checked: {self.dual_points:,} dual points and {self.branches:,} branches",
+            *(f"with: {name} = {value:g}" for name, value in self.params.items()),
             *(f"assumed: {assumption}" for assumption in self.assumptions),
             f"problem: sha256 {self.digest}",
         ]
@@ -103,15 +103,15 @@ def _verdict(certificate: Certificate) -> Verdict:
     checker = _Checker(compiled.relaxer) if compiled.relaxer else None
     proved = checker.replay(certificate.steps, _State(checker.relaxer.box)).bound if checker else math.inf
     accepted = proved >= certificate.bound > -math.inf
+    shortfall = f"it claims {sense * certificate.bound!r}, but its steps prove {sense * proved!r}"
     return Verdict(
         accepted=accepted,
-        reason=""
-        if accepted
-        else f"it claims {sense * certificate.bound!r}, but its steps prove {sense * proved!r}",
+        reason="" if accepted else shortfall,
         model=compiled.text.name,
         data=compiled.data.name,
         sense="minimize" if sense > 0 else "maximize",
         bound=sense * certificate.bound if math.isfinite(certificate.bound) else None,
+        params=dict(compiled.problem.params),
         assumptions=compiled.assumptions,
         digest=certificate.digest,
         dual_points=checker.dual_points if checker else 0,
@@ -154,8 +154,6 @@ class _Checker:
             case Solve():
                 state.ceiling = min(state.ceiling, step.cutoff)
                 self._solve(step, state, box)
-            case Trial():
-                state.bound = (yield step.steps, state).bound
             case Fork():
                 start = replace(state)
                 for thread in step.threads:
@@ -172,9 +170,10 @@ class _Checker:
 
     def _solve(self, step: Solve, state: _State, box: Box) -> None:
         """Any vector gives a valid bound, so how the stored duals are matched to rows needs no trust."""
-        refinement = _where_defined(step.refinement, self.relaxer.problem, box)
         # Settling the root's box a second time could give other rows than the search solved.
-        relaxation = self.relaxer.relax(None if box is self.relaxer.box else box, refinement, step.cutoff)
+        relaxation = self.relaxer.relax(
+            None if box is self.relaxer.box else box, step.refinement, step.cutoff
+        )
         program, state.box = relaxation.program, box.copy()
         _, rows, stored = np.intersect1d(relaxation.keys, step.keys, return_indices=True)
         for claim in step.claims:
@@ -187,22 +186,8 @@ class _Checker:
                 state.proves(certify(program, z).bound)
             elif (place := int(relaxation.position(np.array(claim.column)))) >= 0:
                 value = min(claim.value, certify(aimed(program, place, claim.side), z).bound)
-                own, known = (
-                    (state.box.lower if claim.side > 0 else state.box.upper),
-                    state.box.meet(relaxation.box),
-                )
+                own = state.box.lower if claim.side > 0 else state.box.upper
+                known = state.box.meet(relaxation.box)
                 own[claim.column] = claim.side * max(value, claim.side * own[claim.column])
                 if value > claim.side * (known.upper if claim.side > 0 else known.lower)[claim.column]:
                     raise EmptyBoxError
-
-
-def _where_defined(refinement: Refinement, problem: Problem, box: Box) -> Refinement:
-    """A tangent holds on its function's domain only, and a function in a guarded row need not be defined."""
-    pools = dict(refinement.pools)
-    for (kind, number), pool in refinement.pools.items():
-        if kind == "tangent" and isinstance(rule := RULES.get(problem.atoms[number].kind), Curve):
-            atoms, lines = problem.atoms[number], pool[:, 0].astype(np.int64)
-            whole = box.lower[atoms.arguments[lines]], box.upper[atoms.arguments[lines]]
-            defined = np.equal(rule.domain(*whole, atoms.parameter[lines, None]), whole).all(axis=(0, 2))
-            pools[kind, number] = pool[defined | problem.live[atoms.columns[lines]]]
-    return replace(refinement, pools=pools)

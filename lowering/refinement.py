@@ -55,6 +55,12 @@ class Refinement:
                     intercept = rule.intercept(
                         side, slope, box.lower[x], box.upper[x], atoms.parameter[lines, None]
                     )
-                    emit.rows("separated tangent", z, [(z, side[:, 0]), (x, -side * slope)], intercept)
+                    # A tangent holds on its function's domain only, and one in a guarded row need not be defined.
+                    whole = box.lower[x], box.upper[x]
+                    defined = np.equal(rule.domain(*whole, atoms.parameter[lines, None]), whole).all(
+                        axis=(0, 2)
+                    )
+                    summands = [(z, side[:, 0]), (x, -side * slope)]
+                    emit.rows("separated tangent", z, summands, intercept, defined | problem.live[z])
                 elif kind == "hyperbola" and atoms.kind == "product" and rest.shape == x.shape:
                     hyperbola(emit, z, x, rest, box)
