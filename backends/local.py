@@ -80,7 +80,8 @@ class LocalSolver:
         return casadi.mtimes(casadi.DM(pattern, moved.data.tolist()), self._values)
 
     def _read(self, arguments: np.ndarray) -> list[Any]:
-        return [self._values[self._place[columns].tolist()] for columns in arguments.T]
+        # With one index alone, CasADi would make a row of a single value.
+        return [self._values[self._place[columns].tolist(), 0] for columns in arguments.T]
 
     def _add_functions(self) -> None:
         for atoms in self.problem.atoms:

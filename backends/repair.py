@@ -64,7 +64,7 @@ def corrected(
 def _room(program: Program, z: np.ndarray, touched: np.ndarray) -> sparse.csr_array:
     """How freely the duals of the `touched` rows may move. The proof does not depend on this choice.
 
-    In a cone it is the Jordan product with z, which is small only in the directions that lead out of the cone.
+    In a cone it is the Jordan product with z, which is small only in directions that lead out of the cone.
     """
     cones = program.cones
     linear = np.r_[np.full(cones.zero, np.abs(z).max(initial=1.0)), z[cones.zero : cones.linear]]

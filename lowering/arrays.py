@@ -24,7 +24,7 @@ def up(values: np.ndarray) -> np.ndarray:
 
 
 def extremes(candidates: np.ndarray, nonzero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest of each column, rounded outward. `nonzero` marks those that are truly not zero."""
+    """The least and greatest of each column, rounded outward. `nonzero` marks what is truly not zero."""
     low = high = candidates
     if (lost := nonzero & (np.abs(candidates) < _TINY)).any():
         edge = np.copysign(_TINY, candidates)

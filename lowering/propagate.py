@@ -57,7 +57,7 @@ class _Inequalities:
         return np.bincount(self.rows, entries, minlength=len(self.rhs))
 
     def narrow(self, box: Box, open_only: bool = False) -> np.ndarray:
-        """Bound each column by the least that the rest of its row can be. Marks the entries with a new bound."""
+        """Bound each column by the least that the rest of its row can be. Marks entries with a new bound."""
         rising = self.values > 0
         least = self.values * np.where(rising, box.lower[self.columns], box.upper[self.columns])
         infinite = ~np.isfinite(least)

@@ -69,14 +69,20 @@ def _convex_blocks(
     entries = np.flatnonzero(left >= 0)
     variables, local = np.unique(np.r_[left[entries], right[entries]], return_inverse=True)
     first, second = local.reshape(2, -1)
-    half = sparse.csr_array((values[entries] / 2, (first, second)), shape=(len(variables),) * 2)
-    whole = half + half.T
-    _, block_of = connected_components(whole, directed=False)
+    graph = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(len(variables),) * 2)
+    _, block_of = connected_components(graph, directed=False)
     blocks = []
+    order = np.argsort(block_of[first], kind="stable")
+    starts = np.searchsorted(block_of[first][order], np.arange(len(variables) + 1))
     for block in np.unique(block_of[first[first != second]]):
-        members = np.flatnonzero(block_of == block)
-        if len(members) <= _DENSE_ORDER and (squares := _squares(whole[members][:, members].toarray())):
-            blocks.append((entries[block_of[first] == block], variables[members], *squares))
+        own = order[starts[block] : starts[block + 1]]
+        members, places = np.unique(np.r_[first[own], second[own]], return_inverse=True)
+        if len(members) > _DENSE_ORDER:
+            continue
+        dense = np.zeros((len(members),) * 2)
+        dense[tuple(places.reshape(2, -1))] = values[entries[own]] / 2
+        if squares := _squares(dense + dense.T):
+            blocks.append((entries[own], variables[members], *squares))
     return blocks
 
 

@@ -55,7 +55,7 @@ class Product(Rule):
 
 
 def mccormick(emit: Emitter, steps: np.ndarray, box: Box, under: np.ndarray, over: np.ndarray) -> None:
-    """(x - a)(y - b) has a known sign at each corner (a, b) (McCormick 1976). A fixed factor gives equality."""
+    """(x - a)(y - b) has a known sign for a corner (a, b) (McCormick 1976). A fixed factor makes it zero."""
     z, x, y = steps.T
     x, y = np.where(box.lower[y] == box.upper[y], (y, x), (x, y))
     fixed = box.lower[x] == box.upper[x]
