@@ -128,7 +128,7 @@ class LocalSolver:
         steering: np.ndarray | None = None,
         box: Box | None = None,
     ) -> np.ndarray:
-        """Where Ipopt ends, over the problem's columns. Whether that is feasible is for the caller to check."""
+        """Where Ipopt ends, over the problem's columns. The caller must check that it is feasible."""
         box = self.box.meet(box) if box else self.box
         lower, upper = np.minimum(box.lower, box.upper)[self.free], box.upper[self.free]
         self._watch.stop = stop

@@ -162,7 +162,8 @@ def _eliminated(graph: Any) -> tuple[tuple[Factors, ...], tuple[tuple[int, int],
             heapq.heappush(queue, (len(left[other]), other))
     turn = {factor: position for position, factor in enumerate(later)}
     bags: list[set[int]] = []
-    bag_of, links = {}, []
+    bag_of: dict[int, int] = {}
+    links = []
     for factor, others in reversed(later.items()):
         parent = bag_of[min(others, key=turn.__getitem__)] if others else -1
         if others and bags[parent] == others:

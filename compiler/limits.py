@@ -8,6 +8,7 @@ INDICES = 16  # indices open at once
 COMPLEX_POWER = 16
 SET_SIZE = 4_000_000  # elements of an index set, before its filter unless that is a join
 ENTRIES = 30_000_000  # set elements and coefficients in a model, together
+PRODUCTS = 1_000_000  # instances of one product, each of which takes about a kilobyte to relax
 BAG = 8  # factors in one vertex hull, which has 2**BAG weights
 SEPARATION = 12  # factors in a joint hull reached by separation
 JOINT_PRODUCTS = 3000  # products of unindexed statements that are analysed as one graph

@@ -178,7 +178,7 @@ class _Planner:
         text = name.name if isinstance(name, syntax.Name | syntax.Index) else name.span.text
         if text not in known:
             raise refusal("unknown-name", f"'{text}' is not {what}", name.span, suggestion(text, known))
-        return known[text]  # type: ignore[return-value]
+        return known[text]
 
     def _objective(self, node: syntax.Objective) -> Statement:
         context = self._static_context((), node.where)

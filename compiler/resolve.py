@@ -89,7 +89,7 @@ class Resolver:
         """
         tests = sorted(_conjuncts(where), key=lambda test: not _is_join(test))
         waiting = [(test, set(_names(test))) for test in tests]
-        guards = []
+        guards: list[Term] = []
         for position in range(len(binders) + 1):
             if position:
                 context = self._bind(binders[position - 1], context)
@@ -246,7 +246,8 @@ class Resolver:
             stored = terms.make("var", *ordered, value=(name, "im"))
             return Value("complex", real, terms.multiply(terms.make("orientation", *keys), stored))
         if declared.complex:
-            return Value("complex", *(terms.make("var", *keys, value=(name, part)) for part in ("re", "im")))
+            real, imaginary = (terms.make("var", *keys, value=(name, part)) for part in ("re", "im"))
+            return Value("complex", real, imaginary)
         return self.arithmetic.real(terms.make("var", *keys, value=(name, "")))
 
     def _write_out(self, declared: Declaration, indices: tuple[Value, ...], scope: Scope) -> Value:

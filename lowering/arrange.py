@@ -70,7 +70,8 @@ def arrange(
 
 def _joined(groups: Iterable[Group]) -> list[Group]:
     """Unindexed statements have one instance, so their sums are written out and analysed as one graph."""
-    kept, unindexed = [], defaultdict(list)
+    kept: list[Group] = []
+    unindexed: dict[str | None, list[Group]] = defaultdict(list)
     for group in groups:
         (unindexed[group.encoding] if group.unindexed else kept).append(group)
     for encoding, parts in unindexed.items():
@@ -117,7 +118,7 @@ def _distinct(choice: Choice, factors: np.ndarray, products: np.ndarray) -> Junc
 def _steps(junction: Junction, columns: Columns) -> list[np.ndarray]:
     """Lines (z, x, y). Partial products get columns, which belong to the statement of the whole product."""
     steps = []
-    known = {(number,): own for number, own in enumerate(junction.factors.T)}
+    known: dict[Factors, np.ndarray] = {(number,): own for number, own in enumerate(junction.factors.T)}
     known.update(zip(junction.choice.monomials, junction.products.T, strict=True))
     for monomial, (left, right) in sorted(
         recursion(junction.choice.monomials).items(), key=lambda s: len(s[0])

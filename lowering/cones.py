@@ -14,7 +14,7 @@ from hullc.lowering.problem import Box, Problem, Rows
 
 
 class ConeFinder:
-    """`box` must hold every later box, since a product is a rotated cone's side only if it is not negative."""
+    """`box` must hold every later box, since a rotated cone needs both its sides not to be negative."""
 
     def __init__(self, problem: Problem, box: Box) -> None:
         self.problem, self.box = problem, box
@@ -25,7 +25,7 @@ class ConeFinder:
         # A cone reads a sum directly, not the column that stands for it.
         self._constant = np.zeros(problem.size)
         plain = np.ones(problem.size, dtype=bool)
-        parts = []
+        parts: list[tuple[np.ndarray, ...]] = []
         for atoms in (atoms for atoms in problem.atoms if atoms.matrix is not None):
             assert atoms.matrix is not None
             entries = atoms.matrix.tocoo()

@@ -140,7 +140,7 @@ class _Builder:
         state = State(self._lift_bounded)
         for pattern in dynamic:
             self._enter(pattern.statement)
-            for term, frame, *_ in (*pattern.entries, (pattern.guard, pattern.frame)):
+            for term, frame in (*(entry[:2] for entry in pattern.entries), (pattern.guard, pattern.frame)):
                 if term is not None and term.dynamic:
                     self.evaluator.value(term, frame, state)
         self.lifter.groups = groups

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product as all_choices
 
 import numpy as np
 from scipy import sparse
 
+from hullc.compiler import limits
 from hullc.compiler.plan import Factor, Polynomial
 from hullc.compiler.terms import Term
 from hullc.grammar.diagnostics import refusal
@@ -37,9 +39,11 @@ class Group:
     statements: dict[tuple[int, ...], set[int]] = field(default_factory=lambda: defaultdict(set))
 
     def add(
-        self, factors: list[tuple[object, Term, np.ndarray]], product: np.ndarray, statement: int
+        self, factors: Sequence[tuple[object, Term, np.ndarray]], product: np.ndarray, statement: int
     ) -> None:
-        numbers = [self.factors.setdefault(key, (len(self.factors), *rest))[0] for key, *rest in factors]
+        numbers = [
+            self.factors.setdefault(key, (len(self.factors), term, own))[0] for key, term, own in factors
+        ]
         monomial = tuple(sorted(numbers))
         self.products[monomial] = product
         self.statements[monomial].add(statement)
@@ -102,6 +106,10 @@ class Lifter:
         return self.groups.setdefault((key, self.encoding, unindexed), Group(self.encoding, unindexed))
 
     def _monomial(self, factors: tuple[Factor, ...], frame: Frame) -> np.ndarray:
+        if len(factors) > 1 and frame.size > limits.PRODUCTS:
+            message = f"this stands in {frame.size:,} products; the limit is {limits.PRODUCTS:,}"
+            hint = "leave out those with a zero coefficient by `where`, or give an inner sum a variable"
+            raise refusal("model-too-large", message, factors[0].term.span, hint)
         columns = [self._factor(factor, frame) for factor in factors]
         if len(columns) == 1:
             return columns[0]
@@ -208,7 +216,7 @@ class Lifter:
         for choice in all_choices(range(parts), repeat=length):
             factors = [((k, part), terms[part], elements[:, k, part]) for k, part in enumerate(choice)]
             product = self.columns.product(np.column_stack([own for *_, own in factors]), instances)
-            group.add(list(factors), product, self.columns.statement)
+            group.add(factors, product, self.columns.statement)
             sums[sum(choice) % 2].append((product, (-1.0) ** (sum(choice) // 2)))
         return np.column_stack([self._combine(summands, instances) for summands in sums])
 

@@ -64,7 +64,7 @@ def complete_squares(rows: Rows, columns: Columns) -> Rows:
 def _convex_blocks(
     terms: np.ndarray, values: np.ndarray, columns: Columns
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-    """Per connected block that is convex: its entries, its variables, and weights and forms of its squares."""
+    """Per connected convex block: its entries, its variables, and weights and forms of its squares."""
     left, right = columns.quadratic(terms)
     entries = np.flatnonzero(left >= 0)
     variables, local = np.unique(np.r_[left[entries], right[entries]], return_inverse=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hullc.lowering.arrays import PADDING
-from hullc.lowering.emit import Emitter
+from hullc.lowering.emit import Emitter, Summand
 
 Interval = tuple[np.ndarray, np.ndarray]
 # The least half-width that a cone is scaled to. A smaller one would only magnify rounding.
@@ -101,5 +101,9 @@ def emit_plane(
     along, across = a[:, None] * x, b[:, None] * y
     rounding = PADDING * (np.abs(values) + np.abs(along) + np.abs(across))
     intercept = (side * (values - along - across) + rounding).max(axis=1)
-    summands = [(site.z, side), (site.arguments[:, 0], -side * a), (site.arguments[:, 1], -side * b)]
+    summands: list[Summand] = [
+        (site.z, side),
+        (site.arguments[:, 0], -side * a),
+        (site.arguments[:, 1], -side * b),
+    ]
     emit.rows(rule, site.z, summands, intercept, where)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hullc.lowering.arrays import down, up
-from hullc.lowering.emit import Emitter
+from hullc.lowering.emit import Emitter, Summand
 from hullc.lowering.rules.base import Interval, Rule, Site, corners, emit_plane, facet_slopes
 from hullc.lowering.rules.product import product_interval
 
@@ -46,5 +46,5 @@ class GeometricMean(Rule):
             emit.cones("geometric mean cone", z, lines, site.over & positive)
             return
         for ratio in (np.ones(len(z)), np.sqrt(y[:, 1] / x[:, 1]), np.sqrt(y[:, 2] / x[:, 2])):
-            summands = [(z, 2.0), (first, -up(ratio)), (second, -up(1 / ratio))]
+            summands: list[Summand] = [(z, 2.0), (first, -up(ratio)), (second, -up(1 / ratio))]
             emit.rows("geometric mean tangent", z, summands, 0.0, site.over & positive)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hullc.lowering.arrays import down, extremes, up
-from hullc.lowering.emit import Emitter
+from hullc.lowering.emit import Emitter, Summand
 from hullc.lowering.rules.base import THINNEST, Interval, Rule, Site, centre_and_radius
 
 _COST_TANGENTS = 32
@@ -59,6 +59,8 @@ class Square(Rule):
         radius = np.clip(radius, THINNEST * np.maximum(np.abs(centre), 1.0), None)
         wide = radius > 1e3
         centre, radius = np.where(wide, 0.0, centre), np.where(wide, 1e3, radius)
-        shifted, constant = [(z, 1 / radius), (x, -2 * centre / radius)], centre**2 / radius
-        lines = [(shifted, up(constant + radius)), (shifted, constant - radius), ([(x, 2.0)], -2 * centre)]
+        shifted: list[Summand] = [(z, 1 / radius), (x, -2 * centre / radius)]
+        doubled: list[Summand] = [(x, 2.0)]
+        constant = centre**2 / radius
+        lines = [(shifted, up(constant + radius)), (shifted, constant - radius), (doubled, -2 * centre)]
         emit.cones("square cone", z, lines, site.under)

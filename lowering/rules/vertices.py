@@ -13,7 +13,7 @@ import numpy as np
 
 from hullc.compiler.encodings import Factors
 from hullc.lowering.arrays import PADDING
-from hullc.lowering.emit import Emitter
+from hullc.lowering.emit import Emitter, Summand
 from hullc.lowering.problem import Box, Junction
 from hullc.lowering.rules.base import centre_and_radius
 
@@ -78,7 +78,7 @@ def _product_row(
         junction.products[:, position],
         junction.factors[:, junction.choice.monomials[position]],
     )
-    summands = [(product, 1.0), (factors, -gradient), (weights, -rest)]
+    summands: list[Summand] = [(product, 1.0), (factors, -gradient), (weights, -rest)]
     emit.rows("product from weights", product, summands, (1 - count) * middle, equal=True)
 
 

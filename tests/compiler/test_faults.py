@@ -115,6 +115,7 @@ OVERSIZED = {
         "hull-too-large",
         model("var hermitian W over 1..3e5", "cut c: psd(W)", "minimize: W[1,1]"),
     ),
+    "dense quadratic": ("model-too-large", over(1100, "sum(i in 1..1100, k in 1..1100, x[i] * x[k])")),
     "many weights": ("hull-too-large", over(40007, "sum(i in 1..40000, prod(k in 0..7, x[i+k]))")),
 }
 
