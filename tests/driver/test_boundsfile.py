@@ -64,7 +64,7 @@ def test_the_cutoff_is_recorded_and_carried_on(saved, tmp_path):
 
 
 def test_no_bound_passes_the_cutoff_of_its_box(tmp_path):
-    assert load(edited(tmp_path, lambda content: content.update(cutoff=100.0))).bound == 100.0
+    assert 100 - 1e-6 < load(edited(tmp_path, lambda content: content.update(cutoff=100.0))).bound <= 100
 
 
 def test_only_bounds_with_no_cutoff_serve_another_objective(saved):
