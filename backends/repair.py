@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hullc.lowering.program import Program, hermitian_lines, hermitian_matrices
 
@@ -23,7 +22,7 @@ def without_rows_of(program: Program, z: np.ndarray, columns: np.ndarray) -> np.
     free = columns | (np.isinf(program.implied_lower) & np.isinf(program.implied_upper))
     pattern = abs(program.A) @ sparse.diags_array((free & (program.quadratic == 0)).astype(float))
     pattern.eliminate_zeros()
-    _, component = connected_components(pattern.T @ pattern, directed=False)
+    _, component = sparse.csgraph.connected_components(pattern.T @ pattern, directed=False)
     touched = pattern @ np.isin(component, component[columns]).astype(float) > 0
     for rows in (*program.cones.second_order_rows(), *program.cones.hermitian_rows()):
         touched[rows] = touched[rows].any(axis=1, keepdims=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import math
 from pathlib import Path
@@ -40,6 +41,7 @@ def write_bounds(path: Path, compiled: Compiled, box: Box, cutoff: float) -> Non
         "cutoff": compiled.problem.sense * cutoff if cutoff < math.inf else None,
         "variables": variables,
     }
+    content["checksum"] = checksum(content)
     write_atomically(path, json.dumps(content, allow_nan=False) + "\n", compiled.paths)
 
 
@@ -47,43 +49,43 @@ def _listed(side: np.ndarray, columns: np.ndarray) -> list[float | None]:
     return np.where((columns >= 0) & np.isfinite(side[columns]), side[columns].astype(object), None).tolist()
 
 
+def checksum(content: dict[str, Any]) -> str:
+    """Of everything but itself. Saved bounds carry no proof, so damage has to be caught here."""
+    rest = {key: value for key, value in content.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
+
+
 def read_bounds(path: Path, compiled: Compiled) -> tuple[Box, float]:
-    """The box, over the variables that mean the same in both models, and the cutoff that it was found under."""
+    """The box, over the variables that mean the same in both models, and the cutoff it was found under."""
     try:
         content = json.loads(read_source(path, _SIZE_LIMIT).text)
         if content["format"] != FORMAT:
             raise ValueError(f"its format is '{content['format']}'")
-        if content["version"] != VERSION:
+        if content["version"] > VERSION:
             message = f"these bounds have version {content['version']}, and this hullc reads up to {VERSION}"
             raise refusal("newer-format", message, str(path), "upgrade hullc")
-        # Bounds found with no cutoff hold whatever the objective.
-        digests = (
-            exact_model_digest(compiled),
-            data_digest(compiled, with_objective=content["cutoff"] is not None),
-        )
-        for key, what, digest in zip(
-            ("exact_model", "data"), ("another exact model", "other data"), digests, strict=True
-        ):
-            if content[f"{key}_digest"] != digest:
-                hint = (
-                    "the exact model, data, --set and --assume-angle must be those of the run that saved them"
-                )
-                raise refusal("other-problem", f"these bounds were proved for {what}", str(path), hint)
+        if content["checksum"] != checksum(content):
+            raise ValueError("it was changed after it was saved")
+        _check_problem(content, compiled, path)
         cutoff = math.inf if content["cutoff"] is None else compiled.problem.sense * float(content["cutoff"])
         if not cutoff > -math.inf:
             raise ValueError("its cutoff is not a number")
         return _box(content["variables"], compiled, path), cutoff
-    except (
-        KeyError,
-        TypeError,
-        ValueError,
-        IndexError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         message = f"this is not a whole file of saved bounds ({type(error).__name__}: {error})"
         raise refusal("bad-bounds-file", message, str(path), "write one with --save-bounds") from None
+
+
+def _check_problem(content: dict[str, Any], compiled: Compiled, path: Path) -> None:
+    """Bounds found with no cutoff hold whatever the objective, so its data is then left out."""
+    if content["exact_model_digest"] != exact_model_digest(compiled):
+        other = "another exact model"
+    elif content["data_digest"] != data_digest(compiled, with_objective=content["cutoff"] is not None):
+        other = "other data"
+    else:
+        return
+    hint = "the exact model, data, --set and --assume-angle must be those of the run that saved them"
+    raise refusal("other-problem", f"these bounds were proved for {other}", str(path), hint)
 
 
 def _box(saved: dict[str, Any], compiled: Compiled, path: Path) -> Box:

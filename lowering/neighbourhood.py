@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from hullc.lowering.program import Cones, Program
 from hullc.lowering.relaxation import Relaxation
@@ -87,7 +86,7 @@ class Neighbourhoods:
 
     def around(self, column: int, budget: float) -> Part:
         program, width = self.program, self.program.A.shape[1]
-        order = breadth_first_order(self._graph, column, return_predecessors=False)
+        order = sparse.csgraph.breadth_first_order(self._graph, column, return_predecessors=False)
         near = order[order >= width] - width
         near = near[: max(int(np.searchsorted(np.cumsum(self._work[near]), budget)), 1)]
         inside = np.zeros(width, dtype=bool)

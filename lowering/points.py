@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from hullc.compiler.terms import Term
 from hullc.lowering.evaluate import State
@@ -162,14 +161,14 @@ def _tree_angles(matrix: Hermitian, x: np.ndarray, fixed: np.ndarray) -> np.ndar
     """Angles with differences as in the matrix, starting in each component from one that is fixed."""
     count, known = matrix.frame.size, np.isfinite(x[matrix.real] + x[matrix.imaginary])
     first, second = matrix.pairs[known].T
-    _, component = connected_components(
+    _, component = sparse.csgraph.connected_components(
         sparse.coo_array((first + 1.0, (first, second)), (count, count)), directed=False
     )
     order = np.argsort(np.isnan(fixed), kind="stable")
     roots = order[np.unique(component[order], return_index=True)[1]]
     ends = np.r_[first, np.full(len(roots), count)], np.r_[second, roots]
     graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(count + 1, count + 1))
-    parent = breadth_first_order(graph, count, directed=False)[1].astype(np.int64)
+    parent = sparse.csgraph.breadth_first_order(graph, count, directed=False)[1].astype(np.int64)
     parent[count] = count
     angles, inner = np.r_[np.nan_to_num(fixed), 0.0], np.flatnonzero(parent < count)
     entries = matrix.entries(inner, parent[inner])

@@ -7,7 +7,6 @@ from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hullc.lowering.columns import Columns, widened
 from hullc.lowering.problem import Rows
@@ -70,7 +69,7 @@ def _convex_blocks(
     variables, local = np.unique(np.r_[left[entries], right[entries]], return_inverse=True)
     first, second = local.reshape(2, -1)
     graph = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(len(variables),) * 2)
-    _, block_of = connected_components(graph, directed=False)
+    _, block_of = sparse.csgraph.connected_components(graph, directed=False)
     blocks = []
     order = np.argsort(block_of[first], kind="stable")
     starts = np.searchsorted(block_of[first][order], np.arange(len(variables) + 1))

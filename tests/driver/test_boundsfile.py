@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import hullc
+from hullc.boundsfile import checksum
 from hullc.grids.load import resolve_path
 
 CASE = "example:six_bus"
@@ -33,9 +34,11 @@ def refusal_of(*arguments, **options):
     return caught.value.diagnostics[0].code
 
 
-def edited(folder, change):
+def edited(folder, change, signed=True):
     content = json.loads(VERSION_1.read_text())
     change(content)
+    if signed:
+        content["checksum"] = checksum(content)
     (folder / "edited.json").write_text(json.dumps(content))
     return folder / "edited.json"
 
@@ -130,3 +133,10 @@ def test_other_text_is_refused(tmp_path, text):
 
 def test_the_loaded_file_is_not_overwritten(saved):
     assert refusal_of(saved[True][0], save_bounds=saved[True][0]) == "output-is-input"
+
+
+def test_a_changed_number_is_refused(tmp_path):
+    def change(content):
+        content["variables"]["delta"]["lower"][0][0] += 0.01
+
+    assert refusal_of(edited(tmp_path, change, signed=False)) == "bad-bounds-file"
