@@ -26,7 +26,7 @@ _STATUS: dict[str, Status] = {
 }
 
 # Per attempt: the largest cost coefficient after scaling, and settings. A solve that fails has usually lost
-# accuracy in its factorisation, which more regularisation mends. Semidefinite programs need that from the start.
+# accuracy in its factorisation, which more regularisation mends. Semidefinite programs start with more.
 _ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
     (10.0, {"static_regularization_constant": 1e-8}),
     (10.0, {"static_regularization_constant": 1e-7}),

@@ -1,6 +1,6 @@
 """An, Crozier, Dey and Grijalva: Table I, and with --figure the finding of their Figure 2.
 
-Their schedule tightens every voltage product once over SOC, then up to nine times over the LP, with no cutoff.
+Their schedule tightens every voltage product once over SOC, then nine times over the LP, with no cutoff.
 A is SOC with arctangent envelopes on the first boxes, B is SOC on the final boxes, and AB has both.
 """
 

@@ -96,7 +96,7 @@ class _Reached(Exception):
 
 
 def run_until(enough: Callable[[hullc.Progress], bool], *arguments: Any, **options: Any) -> hullc.Progress:
-    """The state of a solve when it first has enough, or when it ends. Later rounds could only improve on it."""
+    """The state of a solve when it first has enough, or when it ends. Later rounds only improve on it."""
     states = []
 
     def watch(state: hullc.Progress) -> None:

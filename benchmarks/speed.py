@@ -1,6 +1,6 @@
 """Speed and memory, each as a ratio measured in one run. Every measurement is a process of its own.
 
-egret:    reading case9241_pegase and compiling `soc`, against Egret reading, building and writing its SOC model
+egret:    reading case9241_pegase and compiling `soc`, against Egret reading, building and writing its own
 scaling:  time per branch and memory of `soc` on case78484_epigrids; time per nonzero of `cycles`
 overhead: the whole `hullc solve soc --no-local` process against its solver's time
 """

@@ -16,6 +16,7 @@ from hullc.inputs import DataSource, ModelSource
 from hullc.output import check_writable
 from hullc.result import Progress, Result
 from hullc.search.clock import Clock
+from hullc.search.region import Strategy
 from hullc.search.run import Goal
 from hullc.solving import Solving
 
@@ -80,7 +81,7 @@ def solve(
     for path in outputs:
         check_writable(path, inputs)
     _check_options(len({path.resolve() for path in outputs}) < len(outputs), "two outputs have the same path")
-    strategy = "all" if tighten_all else "selective"
+    strategy: Strategy = "all" if tighten_all else "selective"
     goal = Goal(solver, tighten, strategy, cutoff, gap, jobs, cluster, recording=bool(certificate))
     if load_bounds:
         known, known_cutoff = read_bounds(Path(load_bounds), compiled)

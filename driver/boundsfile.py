@@ -46,7 +46,9 @@ def write_bounds(path: Path, compiled: Compiled, box: Box, cutoff: float) -> Non
 
 
 def _listed(side: np.ndarray, columns: np.ndarray) -> list[float | None]:
-    return np.where((columns >= 0) & np.isfinite(side[columns]), side[columns].astype(object), None).tolist()
+    values = side[columns].astype(object)
+    values[(columns < 0) | np.isinf(side[columns])] = None
+    return values.tolist()
 
 
 def checksum(content: dict[str, Any]) -> str:

@@ -55,7 +55,7 @@ class Violation:
 
 @dataclass(frozen=True)
 class CheckReport:
-    """`points` is None if only names and types could be checked. `rows` counts those that each point went through."""
+    """`points` is None if only names and types could be checked. `rows` counts those tested."""
 
     model: str
     points: int | None
@@ -73,13 +73,14 @@ class CheckReport:
 
     def __str__(self) -> str:
         if self.points is None:
-            return f"{self.model}: names and types are right. Give its data to test its rows against true points."
+            return f"{self.model}: names and types are right. Give its data to test its rows too."
         if not self.points:
             return f"{self.model}: no feasible point of the exact model was found, so no row could be tested."
-        tried = f"{self.points} true points were put through {self.rows:,} rows, on the full bounds and on narrower ones"
+        tried = f"{self.points} true points were put through {self.rows:,} rows, on full and narrower bounds"
         if self.violations:
             return "\n".join([*map(str, self.violations), f"{self.model}: FAILED. {tried}."])
-        return f"{self.model}: passed. {tried}.\nThat is evidence, not proof: a cut can still be wrong at other points."
+        caveat = "That is evidence, not proof: a cut can still be wrong at other points."
+        return f"{self.model}: passed. {tried}.\n{caveat}"
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(str(self))}</pre>"
@@ -245,7 +246,7 @@ class _Tester:
     def warnings(self) -> Iterator[Diagnostic]:
         for number in sorted(self.untested):
             statement = self.problem.statements[number]
-            message = f"some rows of '{statement.name}' were not tested: a true point gives no value to a term in them"
+            message = f"some rows of '{statement.name}' were not tested: a term has no value at a true point"
             yield warning("rows-untested", message, statement.source.span)
 
 

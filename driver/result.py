@@ -40,7 +40,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Detail:
-    """What reports need: the best solve of the whole box, and the incumbent over the exact model's columns."""
+    """What reports need: the best solve of the whole box, and the incumbent's columns."""
 
     compiled: Compiled
     root: Bounded | None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -80,7 +80,7 @@ class Solving:
             broken += [problem.instance_name(rows.statement[row], rows.instance[row]) for row in wrong]
         claim = "infeasibility" if bound == math.inf else f"the bound {self.sense * bound:.10g}"
         return BoundError(
-            f"the relaxation gives {claim}, but the exact model has a feasible point worth {self.sense * self.best:.10g}."
+            f"the relaxation gives {claim}, but a feasible point is worth {self.sense * self.best:.10g}."
             + (f" That point violates {', '.join(dict.fromkeys(broken))}." if broken else "")
             + " A cut or the relaxation is wrong: `hullc check` with the same data looks for the row."
         )
@@ -113,7 +113,7 @@ class Solving:
         relaxation, x = (root.relaxation, root.point) if root else (None, None)
         exact_point = self._exact_point(x) if incumbent else None
         box = search.region.box if search and not search.region.closed else None
-        duals = {}
+        duals: Mapping[str, np.ndarray] = {}
         if root and relaxation and root.outcome.x is not None and root.outcome.z is not None:
             duals = duals_by_name(relaxation, root.outcome.x, root.outcome.z)
 
@@ -156,7 +156,7 @@ class Solving:
         return replace(result, seconds={**seconds, "total": self.clock.elapsed})
 
     def _exact_point(self, x: np.ndarray | None) -> np.ndarray | None:
-        """The exact model's point that the relaxed one stands for, if there is one with the same objective."""
+        """The exact model's point that the relaxed one stands for, if it has the same objective."""
         if x is None or not self.incumbent:
             return None
         exact, point = self.compiled.exact, recover(self.compiled.problem, self.compiled.exact, x)
@@ -181,7 +181,7 @@ class Solving:
         yield from unbounded_warnings(relaxation)
         if len(search.relaxer.held_back):
             used, held = len(np.unique(search.root.refinement.rows)), len(search.relaxer.held_back)
-            message = f"the cuts have too many products to solve whole; separation added {used:,} of their {held:,} rows"
+            message = f"the cuts are too large to solve whole; separation added {used:,} of {held:,} rows"
             yield warning("cuts-held-back", message, name)
         if search.lost:
             message = f"{len(search.lost)} subproblems were lost and moved no bound ({search.lost[0]})"

@@ -56,7 +56,7 @@ def _graph(matrix: Hermitian) -> Graph:
 
 
 def _eliminate(graph: Graph, limit: int) -> tuple[list[list[int]], bool]:
-    """Minimum-degree elimination. The graph gains the fill, with distances along the paths that it replaces."""
+    """Minimum-degree elimination. The graph gains the fill, with distances along the paths it replaces."""
     left = [set(neighbours) for neighbours in graph]
     queue = [(len(neighbours), node) for node, neighbours in enumerate(left)]
     heapq.heapify(queue)

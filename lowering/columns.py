@@ -14,7 +14,7 @@ _SYMMETRIC = ("product", "norm", "geomean")
 
 
 class Columns:
-    """`statement` is the one being filled. Functions take the `instances` of it that their lines belong to."""
+    """`statement` is the one being filled. Functions take the `instances` of it that own their lines."""
 
     def __init__(self) -> None:
         self.statement = -1

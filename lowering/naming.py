@@ -107,9 +107,9 @@ class Names:
 def linear_text(values: list[float], names: list[str], constant: float = 0.0) -> str:
     """`2 x - y + 1`"""
     pairs = [*zip(values, names, strict=True), *([(constant, "")] if constant or not names else [])]
-    terms = [
-        f"{'-' if value < 0 else '+'} {name if abs(value) == 1 and name else f'{abs(value):.6g} {name}'.strip()}"
-        for value, name in pairs
-    ]
-    text = " ".join(terms)
+    text = ""
+    for value, name in pairs:
+        size = "" if abs(value) == 1 and name else f"{abs(value):.6g} "
+        text += f" {'-' if value < 0 else '+'} {size}{name}".rstrip()
+    text = text.lstrip()
     return text[2:] if text[0] == "+" else f"-{text[2:]}"

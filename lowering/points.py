@@ -1,4 +1,4 @@
-"""Points of a problem: completing them, checking them, and carrying them between a model and its exact one."""
+"""Points of a problem: completing and checking them, and carrying them to and from its exact model."""
 
 from __future__ import annotations
 
@@ -104,7 +104,7 @@ def lift(problem: Problem, exact: Problem, point: np.ndarray) -> np.ndarray:
 def recover(problem: Problem, exact: Problem, x: np.ndarray) -> np.ndarray:
     """The exact model's variables as a relaxed point suggests them; NaN where it says nothing.
 
-    A Hermitian variable gives the vector that it means along a spanning tree, which is right if it has rank one.
+    A Hermitian variable gives its vector along a spanning tree, which is right if it has rank one.
     """
     point = np.full(exact.size, np.nan)
     for name, variable in problem.variables.items():

@@ -119,6 +119,13 @@ class Junction:
     factors: np.ndarray
     products: np.ndarray
 
+    def bounded(self, box: Box) -> np.ndarray:
+        """The instances whose products are small enough for a hull. Larger rows would be left out."""
+        sizes = np.maximum(np.maximum(-box.lower[self.factors], box.upper[self.factors]), 1.0)
+        with np.errstate(over="ignore"):
+            largest = np.max([sizes[:, monomial].prod(axis=1) for monomial in self.choice.monomials], axis=0)
+        return largest < 1e14
+
 
 @dataclass(frozen=True)
 class Component:

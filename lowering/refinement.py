@@ -55,7 +55,7 @@ class Refinement:
                     intercept = rule.intercept(
                         side, slope, box.lower[x], box.upper[x], atoms.parameter[lines, None]
                     )
-                    # A tangent holds on its function's domain only, and one in a guarded row need not be defined.
+                    # A tangent holds on the domain only, and a function in a guarded row may be undefined.
                     whole = box.lower[x], box.upper[x]
                     defined = np.equal(rule.domain(*whole, atoms.parameter[lines, None]), whole).all(
                         axis=(0, 2)

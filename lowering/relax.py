@@ -20,8 +20,6 @@ from hullc.lowering.rules.vertices import starting_planes, weighted_hull
 
 # With more products than this in its cuts, a model is not worth solving whole.
 HELD_BACK_PRODUCTS = 12_000
-# A product that can be larger gets no hull: its rows would be left out for their size.
-LARGEST_PRODUCT = 1e14
 
 
 @dataclass(frozen=True)
@@ -169,12 +167,7 @@ class Relaxer:
         problem = self.problem
         in_hull = np.zeros(problem.size, dtype=bool)
         for junction in (junction for junction in problem.junctions if junction.choice.bags):
-            sizes = np.maximum(np.abs(box.lower[junction.factors]), np.abs(box.upper[junction.factors]))
-            finite = (
-                np.maximum(sizes, 1.0).max(axis=1) ** max(map(len, junction.choice.monomials))
-                < LARGEST_PRODUCT
-            )
-            lines = needs.either(junction.products).any(axis=1) & finite
+            lines = needs.either(junction.products).any(axis=1) & junction.bounded(box)
             if not lines.any():
                 continue
             chosen = Junction(junction.choice, junction.factors[lines], junction.products[lines])

@@ -11,7 +11,6 @@ from hullc.compiler.encodings import Choice
 from hullc.compiler.plan import Row
 from hullc.compiler.terms import Term
 from hullc.lowering.problem import Component
-from hullc.lowering.relax import LARGEST_PRODUCT
 from hullc.report.facts import Products
 from hullc.report.monomials import Printer
 from hullc.report.usage import Usage
@@ -44,8 +43,7 @@ class _Describer:
         junction, choice, relaxation = component.junction, component.junction.choice, self.usage.relaxation
         in_use = relaxation.relaxed[junction.products]
         relaxed = in_use.any(axis=1)
-        sizes = np.maximum(-relaxation.box.lower[junction.factors], relaxation.box.upper[junction.factors])
-        bounded = sizes.max(axis=1) < LARGEST_PRODUCT ** (1 / max(map(len, choice.monomials)))
+        bounded = junction.bounded(relaxation.box)
         if choice.bags and choice.encoding != "cuts":
             bounded &= self._weighted[junction.products[:, 0]]
         exact = int((relaxed & bounded).sum()) * choice.exact

@@ -41,7 +41,7 @@ class Chooser:
     def batches(self, bounded: Bounded, template: Batch, solves: float, jobs: int) -> list[list[Batch]]:
         """For each job, batches that together cost about as much as `solves` solves of the whole relaxation.
 
-        Columns are taken by looseness times promise over cost. A bound that the relaxed point touches cannot move.
+        Columns are taken by looseness times promise over cost. A bound at the relaxed point cannot move.
         """
         relaxation, outcome = bounded.relaxation, bounded.outcome
         assert relaxation is not None

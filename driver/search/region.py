@@ -75,7 +75,7 @@ class Region:
             self.bound = max(self.bound, self.cutoff)
 
     def solve(self, relaxer: Relaxer, clock: Clock) -> None:
-        """The cutoff row is present, so that the duals fit the subproblems, but too loose to disturb the solve."""
+        """The cutoff row is there so that the duals fit the subproblems, but too loose to matter."""
         if not self.closed and not clock.stopped():
             loose = self.cutoff + abs(self.cutoff) + 1.0
             self.adopt(
@@ -119,7 +119,7 @@ class Region:
 
 
 def narrow_all(relaxer: Relaxer, clock: Clock, batches: list[Batch]) -> Narrowed:
-    """Neighbourhoods need the box that their duals came from. The whole relaxation starts from what they found."""
+    """Neighbourhoods need the box that their duals came from. Whole solves start from their result."""
     box, solves = batches[0].box, 0
     threads: list[list[Step]] = []
     for batch in batches:

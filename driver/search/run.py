@@ -33,7 +33,7 @@ _LOCAL_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Goal:
-    """`gap` is in percent. `known` is a box proved earlier, for points with objective at most `known_cutoff`."""
+    """`gap` is in percent. `known` is a box proved earlier, for objectives up to `known_cutoff`."""
 
     solver: str = "clarabel"
     rounds: int | None = None
@@ -161,7 +161,7 @@ class Search:
                 )
 
     def _offer(self, x: np.ndarray) -> None:
-        """Try a relaxed point as an incumbent, and as a start while local solves have had little of the time."""
+        """Try a relaxed point as an incumbent, and as a start while local solves take little time."""
         if incumbent := self.incumbent:
             guess = recover(self.relaxer.problem, incumbent.exact, x)
             if (

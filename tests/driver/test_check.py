@@ -26,7 +26,8 @@ def failures(text, data=GRID, points=30):
 
 
 def test_a_triangle_equation_with_the_wrong_conjugate_is_caught():
-    text = 'include "cycles.hull"\ncut printed[t in triangle]: W[t.a,t.b] * W[t.b,t.c] == W[t.b,t.b] * W[t.c,t.a]\n'
+    row = "W[t.a,t.b] * W[t.b,t.c] == W[t.b,t.b] * W[t.c,t.a]"
+    text = f'include "cycles.hull"\ncut printed[t in triangle]: {row}\n'
     (violation,) = failures(text, "pglib:case5_pjm", points=3)
     assert (violation.statement, violation.location) == ("printed", "model.hull:2:1")
     assert violation.index.startswith("[")
@@ -52,7 +53,8 @@ def test_an_lnc_with_one_sign_flipped_is_caught(tmp_path, right, wrong):
 
 
 def test_a_cut_that_holds_at_the_optimum_only_is_caught():
-    text = "var x in [0, 1]\nvar y in [0, 1]\nminimize cost: x + y\nconstraint a: x*y >= 0.25\ncut near: x <= 0.9\n"
+    text = "var x in [0, 1]\nvar y in [0, 1]\nminimize cost: x + y\n"
+    text += "constraint a: x*y >= 0.25\ncut near: x <= 0.9\n"
     assert hullc.solve(text).gap_percent < 1e-3
     (violation,) = failures(text, None)
     assert violation.point["x"] > 0.9

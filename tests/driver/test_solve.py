@@ -71,7 +71,8 @@ def test_a_lying_solver_cannot_raise_the_bound(monkeypatch):
 
 
 def test_no_feasible_point_is_said_so():
-    text = "var x in [-1, 1]\nminimize cost: x\nconstraint a: x^2 >= 0.5\nconstraint b: -0.1 <= x + sin(x) <= 0.1\n"
+    text = "var x in [-1, 1]\nminimize cost: x\nconstraint a: x^2 >= 0.5\n"
+    text += "constraint b: -0.1 <= x + sin(x) <= 0.1\n"
     result = hullc.solve(text)
     assert (result.incumbent, result.gap_percent, codes(result)) == (None, None, ["no-incumbent"])
     assert hullc.solve(text, gap=1, jobs=1).status == "infeasible"

@@ -83,7 +83,8 @@ def test_any_cycle_through_prod():
     text = """
     include "soc.hull"
     cut ring[c in cycle]:
-        prod(s in step where s.cycle == c, W[s.from,s.to]) == prod(s in step where s.cycle == c, W[s.from,s.from])
+        prod(s in step where s.cycle == c, W[s.from,s.to])
+        == prod(s in step where s.cycle == c, W[s.from,s.from])
     """
     assert hullc.check(text, "pglib:case14_ieee__sad", points=5).passed
     assert 0 < gap(text, "case5_pjm__sad", 26108.846) < gap("soc", "case5_pjm__sad", 26108.846) - 0.1
