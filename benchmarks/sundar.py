@@ -51,7 +51,8 @@ def base(options: argparse.Namespace) -> Iterator[tuple[str, bool]]:
 
 
 def widths(options: argparse.Namespace) -> Iterator[tuple[str, bool]]:
-    print_head(["case", "voltage width (paper)", "angle width (paper)", "rounds"])
+    """The verdict is on the mean over bus pairs. The last column has their sum over the branch count."""
+    print_head(["case", "voltage width (paper)", "angle width (paper)", "rounds", "angle width per branch"])
     for row, case in cases("sundar-widths", options):
         paper, found = [row["v_width_tlm"], row["angle_width_tlm"]], [float("inf")] * 2
         with tempfile.TemporaryDirectory() as folder:
@@ -59,13 +60,12 @@ def widths(options: argparse.Namespace) -> Iterator[tuple[str, bool]]:
                 result = tighten_round("qc", case, Path(folder) / "bounds.json", options.jobs)
                 before, found = found, [mean_width(result, "v"), mean_width(result, "delta")]
                 met = all(own <= WIDER * float(other) for own, other in zip(found, paper, strict=True))
-                if (met and options.until_met) or all(
-                    a - b < PROGRESS for a, b in zip(before, found, strict=True)
-                ):
+                converged = all(old - new < PROGRESS for old, new in zip(before, found, strict=True))
+                if converged or (met and options.until_met):
                     break
-        print_row(
-            [row["case"], *(f"{own:.4f} ({other})" for own, other in zip(found, paper, strict=True)), rounds]
-        )
+        per_branch = found[1] * len(result.labels["delta"]) / len(result.labels["Sf"])
+        cells = (f"{own:.4f} ({other})" for own, other in zip(found, paper, strict=True))
+        print_row([row["case"], *cells, rounds, f"{per_branch:.4f}"])
         yield row["case"], met
 
 

@@ -81,13 +81,17 @@ class Registry:
     def add(self, lines: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
         """The number of each line, new ones counting from `first`; and where each new one first stands."""
         keys = _keys(lines)
-        numbers = self._find(keys)
+        numbers = self._find(keys) if self._numbers else np.full(len(keys), -1)
         missing = numbers < 0
         if not missing.any():
             return numbers, np.zeros(0, dtype=np.int64)
-        self._numbers.update(zip(dict.fromkeys(compress(keys, missing.tolist())), count(first)))
-        numbers = self._find(keys)
-        places = np.flatnonzero(missing)
+        keys, places = list(compress(keys, missing.tolist())), np.flatnonzero(missing)
+        fresh = dict(zip(dict.fromkeys(keys), count(first)))
+        self._numbers.update(fresh)
+        if len(fresh) == len(keys):
+            numbers[places] = np.arange(first, first + len(keys))
+            return numbers, places
+        numbers[places] = self._find(keys)
         return numbers, places[np.unique(numbers[places], return_index=True)[1]]
 
     def _find(self, keys: list[bytes]) -> np.ndarray:

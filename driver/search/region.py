@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -24,6 +23,8 @@ from hullc.search.workers import Workers
 # "plain" is the textbook round: every bound, on the box that the round began with, with no propagation.
 Strategy = Literal["selective", "all", "plain"]
 _SEPARATION_ROUNDS = 4
+# Under a time limit, a round is kept short enough for this many more to fit.
+_ROUNDS_IN_TIME = 8
 
 
 @dataclass
@@ -76,11 +77,13 @@ class Region:
 
     def solve(self, relaxer: Relaxer, clock: Clock) -> None:
         """The cutoff row is there so that the duals fit the subproblems, but too loose to matter."""
-        if not self.closed and not clock.stopped():
-            loose = self.cutoff + abs(self.cutoff) + 1.0
-            self.adopt(
-                bound_box(relaxer, self.box, self.refinement, self.effort, clock, _SEPARATION_ROUNDS, loose)
-            )
+        if self.closed or clock.stopped():
+            return
+        effort, loose = self.effort, self.cutoff + abs(self.cutoff) + 1.0
+        if self.cutoff < math.inf and self.cutoff and self.bound > -math.inf:
+            # A second attempt pays only if the first loses a noticeable part of what is left to prove.
+            effort = replace(effort, loss=min(0.02 * (self.cutoff - self.bound) / abs(self.cutoff), 1e-3))
+        self.adopt(bound_box(relaxer, self.box, self.refinement, effort, clock, _SEPARATION_ROUNDS, loose))
 
     def tighten(self, workers: Workers, strategy: Strategy, solves: float) -> float:
         """One round, after `solve`. Returns the largest share of a width that it took."""
@@ -91,12 +94,16 @@ class Region:
         template = Batch(
             self.box, self.cutoff, self.latest.refinement, nothing, self.effort.solver, self.effort.tolerance
         )
+        # New bounds are worth nothing without time for the solve that uses them.
+        one_solve = max(self.latest.outcome.seconds, 1e-3)
+        seconds = workers.clock.left - 1.5 * one_solve
         if strategy == "selective":
+            solves = min(solves, workers.count * max(seconds / one_solve / _ROUNDS_IN_TIME, 3.0))
             tasks = self.chooser.batches(self.latest, template, solves, workers.count)
         else:
             tasks = every_bound(self.latest, template, workers.count, strategy == "plain")
-        results = [narrowed for narrowed in workers.map(self._task(), tasks) if narrowed is not None]
-        self._merge(results)
+        results = workers.map(narrow_all, [Job(task, max(seconds, 0.0), self.recording) for task in tasks])
+        self._merge([narrowed for narrowed in results if narrowed is not None])
         if strategy != "plain" and not self.closed:
             self.contract(workers.relaxer)
         self.solve(workers.relaxer, workers.clock)
@@ -104,9 +111,6 @@ class Region:
         self.chooser.learn(tasks, before, after, closed_share(bound, self.bound, self.cutoff))
         columns = [batch.targets[:, 0] for task in tasks for batch in task]
         return float(shrinkage(before, after)[np.concatenate([nothing[:, 0], *columns])].max(initial=0.0))
-
-    def _task(self) -> Callable[[Relaxer, Clock, list[Batch]], Narrowed]:
-        return narrow_all if self.recording else narrow_unrecorded
 
     def _merge(self, results: list[Narrowed]) -> None:
         self.record(Fork(tuple(narrowed.steps for narrowed in results)))
@@ -118,22 +122,25 @@ class Region:
                 self.box = self.box.meet(narrowed.box)
 
 
-def narrow_all(relaxer: Relaxer, clock: Clock, batches: list[Batch]) -> Narrowed:
+@dataclass(frozen=True)
+class Job:
+    batches: list[Batch]
+    seconds: float
+    recording: bool
+
+
+def narrow_all(relaxer: Relaxer, clock: Clock, job: Job) -> Narrowed:
     """Neighbourhoods need the box that their duals came from. Whole solves start from their result."""
-    box, solves = batches[0].box, 0
+    clock, total = Clock(job.seconds, clock.stopped), Narrowed(job.batches[0].box)
     threads: list[list[Step]] = []
-    for batch in batches:
-        narrowed = narrow(relaxer, clock, batch if batch.budget else replace(batch, box=box))
+    for batch in job.batches:
+        if total.box is None:
+            break
+        narrowed = narrow(relaxer, clock, batch if batch.budget else replace(batch, box=total.box))
         threads = [*threads, narrowed.steps] if batch.budget else [[Fork(tuple(threads)), *narrowed.steps]]
-        solves += narrowed.solves
-        if narrowed.box is None:
-            return Narrowed(None, [Fork(tuple(threads))], solves)
-        box = box.meet(narrowed.box)
-    return Narrowed(box, [Fork(tuple(threads))], solves)
-
-
-def narrow_unrecorded(relaxer: Relaxer, clock: Clock, batches: list[Batch]) -> Narrowed:
-    return replace(narrow_all(relaxer, clock, batches), steps=[])
+        total.box = narrowed.box and total.box.meet(narrowed.box)
+        total.solves += narrowed.solves
+    return replace(total, steps=[Fork(tuple(threads))]) if job.recording else total
 
 
 def closed_share(before: float, after: float, cutoff: float) -> float:

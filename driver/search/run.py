@@ -58,20 +58,11 @@ class Search:
         clock: Clock,
         report: Callable[[str], None],
     ) -> None:
-        self.relaxer, self.incumbent, self.goal, self.clock, self.report = (
-            relaxer,
-            incumbent,
-            goal,
-            clock,
-            report,
-        )
-        effort = Effort(goal.solver)
-        if goal.gap is not None:
-            effort = replace(effort, loss=min(effort.loss, max(goal.gap / 1000, 1e-7)))
+        self.relaxer, self.incumbent, self.goal = relaxer, incumbent, goal
+        self.clock, self.report = clock, report
         box = relaxer.box.meet(goal.known) if goal.known else relaxer.box
-        self.region = Region(
-            box, Chooser.fresh(len(box.lower)), effort, goal.recording, cutoff=goal.known_cutoff
-        )
+        chooser = Chooser.fresh(relaxer.problem.size)
+        self.region = Region(box, chooser, Effort(goal.solver), goal.recording, cutoff=goal.known_cutoff)
         self.root: Bounded | None = None
         self.tree: Tree | None = None
         self.rounds = 0
