@@ -23,7 +23,7 @@ def main() -> int:
                 return state.bound is not None and state.bound >= target
 
             state = run_until(met, model, case, assume_angle=90, tighten=50)
-            print_row([name, model, state.bound, str(target), state.incumbent, state.round, state.seconds])
+            print_row([name, model, state.bound, str(target), state.incumbent, state.rounds, state.seconds])
             misses += [] if met(state) else [f"{model} on {name}"]
     return verdict(misses, 2 * len(BOUNDS), "meet or beat the slides")
 

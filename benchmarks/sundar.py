@@ -78,7 +78,7 @@ def gaps(options: argparse.Namespace) -> Iterator[tuple[str, bool]]:
 
         enough = met if options.until_met else lambda _: False
         state = run_until(enough, "qc", case, tighten=options.rounds, tighten_all=True, jobs=options.jobs)
-        print_row([row["case"], state.gap_percent, row["obbt_tlm"], state.round, state.seconds])
+        print_row([row["case"], state.gap_percent, row["obbt_tlm"], state.rounds, state.seconds])
         yield row["case"], met(state)
 
 

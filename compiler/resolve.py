@@ -324,9 +324,8 @@ class Resolver:
             pairs = zip(arguments[odd::2], arguments[odd + 1 :: 2], strict=True)
             arguments[odd:] = [self.arithmetic.call(name, *pair) for pair in pairs]
         if len(arguments) != ARITY[name]:
-            raise refusal(
-                "wrong-arguments", f"{name}() takes {ARITY[name]} arguments, not {count}", node.span
-            )
+            wanted = "one argument" if ARITY[name] == 1 else "two arguments"
+            raise refusal("wrong-arguments", f"{name}() takes {wanted}, not {count}", node.span)
         return self.arithmetic.call(name, *arguments)
 
     def _compare(self, operator: str, *sides: tuple[Value, syntax.Expr]) -> Term:

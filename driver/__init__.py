@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hullc.api import compile, solve
-    from hullc.checking import CheckReport, check
+    from hullc.checking import CheckReport, Violation, check
     from hullc.comparing import Comparison, compare
     from hullc.compiled import Compiled
     from hullc.grammar.diagnostics import Diagnostic, InputError
@@ -29,6 +29,7 @@ _HOMES = {
     "Progress": "hullc.result",
     "Result": "hullc.result",
     "Verdict": "hullc.verifying",
+    "Violation": "hullc.checking",
     "check": "hullc.checking",
     "compare": "hullc.comparing",
     "compile": "hullc.api",
@@ -48,6 +49,7 @@ __all__ = [
     "Progress",
     "Result",
     "Verdict",
+    "Violation",
     "check",
     "compare",
     "compile",

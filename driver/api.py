@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from numbers import Integral, Real
 from pathlib import Path
 
 from hullc.backends.interface import backend
@@ -105,10 +106,9 @@ def _check_options(wrong: bool, message: str) -> None:
 
 def _check_numbers(**given: float | None) -> None:
     for name, value in given.items():
-        least, whole = int(name == "jobs"), name in ("jobs", "tighten")
-        if value is not None and not (
-            least <= value < (1025 if name == "jobs" else math.inf) and not (whole and value % 1)
-        ):
-            kind = "a whole number" if whole else "a finite number"
+        least, limit = (1, 1025) if name == "jobs" else (0, math.inf)
+        kind = Integral if name in ("jobs", "tighten") else Real
+        if value is not None and not (isinstance(value, kind) and least <= value < limit):
+            number = "a whole number" if kind is Integral else "a finite number"
             span = "from 1 to 1024" if name == "jobs" else "of 0 or more"
-            raise refusal("bad-option", f"--{name.replace('_', '-')} must be {kind} {span}, not {value}")
+            raise refusal("bad-option", f"--{name.replace('_', '-')} must be {number} {span}, not {value!r}")

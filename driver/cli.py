@@ -334,7 +334,10 @@ def _reporting_faults(json: bool) -> Iterator[None]:
         status, faults = BAD_INPUT, error.diagnostics
     except RecursionError:
         hint = "name its inner parts with `let`"
-        status, faults = BAD_INPUT, (Diagnostic("too-deep", "the input is nested too deeply", hint=hint),)
+        status, faults = (
+            BAD_INPUT,
+            (Diagnostic("nesting-too-deep", "the input is nested too deeply", hint=hint),),
+        )
     except MemoryError:
         hint = "try a smaller model or fewer --jobs"
         status, faults = FAILED, (Diagnostic("out-of-memory", "there is not enough memory", hint=hint),)

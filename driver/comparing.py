@@ -158,7 +158,7 @@ def _attempt(
     except MemoryError:
         faults = (Diagnostic("out-of-memory", "there is not enough memory", entrant.label),)
     except RecursionError:
-        faults = (Diagnostic("too-deep", "the input is nested too deeply", entrant.label),)
+        faults = (Diagnostic("nesting-too-deep", "the input is nested too deeply", entrant.label),)
     first = next((fault for fault in faults if fault.severity == "error"), faults[0])
     failure = {"status": "error", "certified": False, "error": f"{first.code}: {first.message}"}
     return failure | {"assumptions": []}, faults

@@ -138,6 +138,9 @@ def compile_model(
     choices = checked_choices(plan, encoding, without, params, blank)
     planned = time.perf_counter()
     dataset, paths = read_data(data, text, plan, assume_angle)
+    if data is None and "grid" in text.uses and not blank:
+        hint = "give a case file after the model, or try example:six_bus"
+        raise refusal("missing-data", f"{text.name} is a model of a grid, and needs one", hint=hint)
     read = time.perf_counter() - planned
     compiled = lower(text, plan, dataset, choices)
     seconds = {"read": read, "compile": time.perf_counter() - started - read}

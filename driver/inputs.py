@@ -37,8 +37,12 @@ def read_model(model: ModelSource) -> ModelText:
     name, names = os.fspath(model), shipped()
     if isinstance(model, str) and name in names:
         return load_model(LIBRARY / f"{name}.hull", LIBRARY)
-    if not os.path.lexists(name) and not Path(name).suffix and Path(name).name == name:
+    if not os.path.lexists(name) and (name.startswith("var ") or Path(name).stem == name):
         hint = suggestion(name, names, "`hullc models` lists the shipped ones")
+        if name in shipped(parts=True):
+            hint = f'it is a part: write `include "{name}.hull"` in a model of your own'
+        elif name.startswith("var "):
+            hint = "a model given as text needs a line break in it"
         raise refusal("unknown-model", f"'{name}' is neither a shipped model nor a file", hint=hint)
     return load_model(Path(name), LIBRARY)
 

@@ -29,7 +29,7 @@ class Progress:
     """The state of a search at one moment. `stage` is "solve", "tighten" or "branch"."""
 
     stage: str
-    round: int
+    rounds: int
     nodes: int
     bound: float | None
     incumbent: float | None

@@ -93,7 +93,7 @@ class Solving:
         bound, left = self.bound, self.clock.left
         news = Progress(
             stage=stage,
-            round=self.search.rounds,
+            rounds=self.search.rounds,
             nodes=self.search.tree.nodes if self.search.tree else 0,
             bound=self._in_units(bound),
             incumbent=self._in_units(self.best),
@@ -183,6 +183,11 @@ class Solving:
             used, held = len(np.unique(search.root.refinement.rows)), len(search.relaxer.held_back)
             message = f"the cuts are too large to solve whole; separation added {used:,} of {held:,} rows"
             yield warning("cuts-held-back", message, name)
+        if self._why_stopped() == "stalled" and self.bound > -math.inf:
+            hint = (
+                "branching needs the nonconvex equations in the model; with --time-limit it tries until then"
+            )
+            yield warning("gap-stalled", "the bound stopped moving before the gap was reached", name, hint)
         if search.lost:
             message = f"{len(search.lost)} subproblems were lost and moved no bound ({search.lost[0]})"
             yield warning("work-lost", message, name)

@@ -62,7 +62,7 @@ def diagnostic_json(diagnostic: Diagnostic) -> dict[str, Any]:
 def progress_line(news: Progress, since: float = 0.0) -> str:
     """`since` is the age of the news, which keeps the clock running between two reports."""
     parts = [
-        {"solve": "first solve", "tighten": f"round {news.round}"}.get(news.stage, f"{news.nodes:,} nodes")
+        {"solve": "first solve", "tighten": f"round {news.rounds}"}.get(news.stage, f"{news.nodes:,} nodes")
     ]
     if news.bound is not None:
         parts.append(f"bound {news.bound:.8g}")

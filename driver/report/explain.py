@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from html import escape
@@ -12,8 +13,8 @@ import numpy as np
 
 from hullc.compiled import Compiled, compile_model, size_of, unbounded_warnings
 from hullc.grammar import syntax
-from hullc.grammar.diagnostics import Diagnostic
-from hullc.inputs import DataSource, ModelSource
+from hullc.grammar.diagnostics import Diagnostic, refusal
+from hullc.inputs import DataSource, ModelSource, read_model
 from hullc.lowering.propagate import EmptyBoxError
 from hullc.lowering.relaxation import Relaxation, assemble
 from hullc.report.facts import Facts, plain
@@ -91,6 +92,7 @@ def explain(
     root = result._detail.root if result else None
     if result:
         compiled = result._detail.compiled
+        _check_same_input(compiled, model, data)
     else:
         compiled = compile_model(model, data, encoding, without, params, assume_angle, blank=data is None)
     blank = _lacks_data(compiled)
@@ -125,6 +127,15 @@ def explain(
         result.warnings if result else (*compiled.input_warnings, *unbounded_warnings(usage.relaxation))
     )
     return Explanation(warnings, compiled.paths, facts, usage, result)
+
+
+def _check_same_input(compiled: Compiled, model: ModelSource, data: DataSource) -> None:
+    other_data = isinstance(data, str | os.PathLike) and Path(data) != Path(compiled.data.name)
+    if other_data or read_model(model).statements != compiled.text.statements:
+        message = (
+            f"the result is of {compiled.text.name} on '{compiled.data.name}', not of this model and data"
+        )
+        raise refusal("bad-option", message)
 
 
 def _lacks_data(compiled: Compiled) -> bool:

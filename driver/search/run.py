@@ -29,6 +29,8 @@ INCUMBENT_TOLERANCE = 1e-6
 ABSOLUTE_GAP = 1e-6
 _SMALL = 3000
 _LOCAL_SHARE = 0.05
+# With no time limit, branching ends once this many nodes, and half of all, have not moved the bound.
+_IDLE_NODES = 500
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,12 @@ class Search:
     def _branch(self, workers: Workers) -> None:
         if self.region.latest is None:
             return
-        self.tree = Tree(self.region, workers)
-        while not self.clock.stopped() and not self.reached and self.tree.advance(self.cutoff, self._offer):
+        tree = self.tree = Tree(self.region, workers)
+        mark, marked = self.bound, 0
+        while not self.clock.stopped() and not self.reached and tree.advance(self.cutoff, self._offer):
             self.report("branch")
+            if closed_share(mark, self.bound, self.cutoff) > 1e-3:
+                mark, marked = self.bound, tree.nodes
+            # Branching cannot close the gap of a model that has dropped its nonconvex equations.
+            elif self.clock.limit == math.inf and tree.nodes - marked > max(_IDLE_NODES, marked):
+                break

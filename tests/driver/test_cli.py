@@ -155,7 +155,7 @@ def test_users_text_is_neither_markup_nor_control_codes():
     [
         (hullc.BoundError("passed"), 1, "error[wrong-bound]"),
         (MemoryError(), 1, "error[out-of-memory]"),
-        (RecursionError(), 2, "error[too-deep]"),
+        (RecursionError(), 2, "error[nesting-too-deep]"),
         (OSError(28, "No space left on device"), 1, "error[system-error]"),
         (KeyboardInterrupt(), 130, "interrupted"),
     ],

@@ -109,7 +109,7 @@ def test_names_stay_text():
     [
         (hullc.BoundError("passed"), "wrong-bound"),
         (MemoryError(), "out-of-memory"),
-        (RecursionError(), "too-deep"),
+        (RecursionError(), "nesting-too-deep"),
     ],
 )
 def test_other_faults_cost_only_their_rows(monkeypatch, fault, code):

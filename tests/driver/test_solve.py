@@ -16,7 +16,18 @@ def codes(result):
 def test_public_names():
     assert sorted(hullc.__all__) == [
         *("BoundError", "CheckReport", "Comparison", "Compiled", "Diagnostic", "Explanation", "InputError"),
-        *("Progress", "Result", "Verdict", "check", "compare", "compile", "explain", "solve", "verify"),
+        *(
+            "Progress",
+            "Result",
+            "Verdict",
+            "Violation",
+            "check",
+            "compare",
+            "compile",
+            "explain",
+            "solve",
+            "verify",
+        ),
     ]
     assert all(callable(getattr(hullc, name)) for name in hullc.__all__)
 
@@ -99,6 +110,7 @@ def test_a_conflict_leaves_out_what_does_not_matter():
         ({"params": {"maximum": 1}}, "unknown-name"),
         ({"params": {"max_generation": "perhaps"}}, "bad-option"),
         ({"gap": -1}, "bad-option"),
+        ({"gap": "1"}, "bad-option"),
         ({"gap": 1, "local": False}, "bad-option"),
         ({"time_limit": float("nan")}, "bad-option"),
         ({"jobs": 0}, "bad-option"),
@@ -112,3 +124,8 @@ def test_bad_options(options, code):
 def test_unknown_model():
     with pytest.raises(hullc.InputError, match=r"(?s)unknown-model.*did you mean 'soc'"):
         hullc.solve("socc", GRID)
+
+
+def test_a_report_is_refused_for_another_model_s_result():
+    with pytest.raises(hullc.InputError, match="the result is of soc"):
+        hullc.explain("qc", GRID, result=hullc.solve("soc", GRID, local=False))

@@ -7,7 +7,7 @@ import hullc
 from hullc.lowering.looseness import tightened_columns
 from hullc.lowering.naming import Names
 from hullc.lowering.points import lift
-from hullc.search import choosing, subproblems
+from hullc.search import choosing, run, subproblems
 from hullc.search.clock import Clock
 from hullc.search.incumbent import Incumbent
 from hullc.search.run import Goal, Search
@@ -105,3 +105,15 @@ def test_branching_closes_what_tightening_cannot():
     result = hullc.solve("qc", "pglib:case3_lmbd", gap=0.1, tighten=0, jobs=1)
     assert result.nodes > 0
     assert 0 <= result.gap_percent <= 0.1
+
+
+def test_branching_gives_up_where_the_nonconvex_equations_are_gone(monkeypatch, tmp_path):
+    monkeypatch.setattr(run, "_IDLE_NODES", 5)
+    common = "var x in [0, 1]\nvar y in [0, 1]\nminimize cost: x + y\n"
+    (tmp_path / "exact.hull").write_text(common + "constraint far: x*y >= 0.25\n")
+    (tmp_path / "loose.hull").write_text(
+        common + 'relaxes "exact.hull"\ncut near: x + y >= 0.5\ntighten x, y\n'
+    )
+    result = hullc.solve(tmp_path / "loose.hull", gap=1, jobs=1)
+    assert (result.stopped, result.bound) == ("stalled", pytest.approx(0.5, abs=1e-5))
+    assert [warning.code for warning in result.warnings] == ["gap-stalled"]
