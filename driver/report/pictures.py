@@ -15,7 +15,6 @@ from hullc.report.network import Network
 from hullc.report.violations import NOISE
 from hullc.result import Progress
 
-Point = tuple[float, float]
 Label = tuple[float, float, str]
 
 _MOST_FACTORS, _NAMED_FACTORS, _NAMED_NODES = 300, 24, 60
