@@ -53,7 +53,7 @@ def parse(source: Source) -> tuple[Statement, ...]:
 
 
 def parse_expression(source: Source) -> Expr:
-    """One expression, such as the value given to `--set`."""
+    """One expression, with no statement around it."""
     _check_size(source)
     return _Attempt(source, "value", 0).run()
 

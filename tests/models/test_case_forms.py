@@ -1,4 +1,4 @@
-"""The shipped models on each form that a case can take, against optima worked out by hand.
+"""The shipped models on each form that a case can take, against optima known in closed form.
 
 The grid is one lossless, unlimited line from a generator to a load of 50 MW, so only the costs matter.
 """
