@@ -18,10 +18,11 @@ from hullc.lowering.variables import Allocate, Hermitian
 # Per neighbour b of a: a distance d and ratio T, such that V[a]/T - V[b] is near sqrt(d) in size.
 Graph = list[dict[int, tuple[float, complex]]]
 
-_SIZES = (18, 14, 12, 10, 8, 6, 5, 4)
-# A block of order n costs the solver about (2 n^2)^3 operations a step. The default size is the largest
-# that keeps their sum under this.
-_WORK = 2e9
+_SIZES = (18, 12, 8, 6, 5, 4, 3)
+# A block of order n costs the solver about (2 n^2)^3 operations a step. By default the cliques are kept whole
+# if their sum is under the first figure. Otherwise the size is the largest that keeps it under the second:
+# once cliques are split, larger blocks gain little.
+_WHOLE_WORK, _SPLIT_WORK = 7e8, 1e8
 
 
 def cover(matrix: Hermitian, statement: int, size: int | None, allocate: Allocate) -> list[Cliques]:
@@ -29,7 +30,7 @@ def cover(matrix: Hermitian, statement: int, size: int | None, allocate: Allocat
     for limit in (size,) if size else _SIZES:
         graph = _graph(matrix)
         blocks, complete = _eliminate(graph, limit)
-        if sum((2 * len(block) ** 2) ** 3 for block in blocks) <= _WORK:
+        if sum((2 * len(block) ** 2) ** 3 for block in blocks) <= (_WHOLE_WORK if complete else _SPLIT_WORK):
             break
     by_order = defaultdict(list)
     for block in blocks:

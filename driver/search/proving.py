@@ -41,6 +41,8 @@ class Outcome:
 def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
     solve = backend(effort.solver)
     best, seconds = Outcome(-math.inf, "stopped"), 0.0
+    # A large semidefinite solve takes minutes and always ends a little short, so it is repeated less readily.
+    loss = max(effort.loss, 3e-4) if len(program.cones.hermitian) > 600 else effort.loss
     for attempt in range(effort.attempts if effort.solver == "clarabel" else 1):
         if clock.stopped():
             break
@@ -56,6 +58,6 @@ def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
             best = Outcome(proof.bound, solution.status, solution.x, solution.z, 0.0, proof.unbounded)
         if solution.x is not None and solution.status in ("optimal", "inaccurate"):
             value = program.objective(solution.x)
-            if value - best.bound <= effort.loss * abs(value) + 1e-7 * np.abs(program.cost).max(initial=1e-3):
+            if value - best.bound <= loss * abs(value) + 1e-7 * np.abs(program.cost).max(initial=1e-3):
                 break
     return replace(best, seconds=seconds)
