@@ -41,7 +41,7 @@ def solve(program: Program, settings: Settings) -> Solution:
     rows, columns = program.A.shape
     largest, overrides = _ATTEMPTS[(settings.attempt + bool(len(program.cones.hermitian))) % len(_ATTEMPTS)]
     size = np.abs(program.cost).max(initial=0.0) or program.quadratic.max(initial=0.0) or 1.0
-    scale = largest / size
+    scale = largest / max(size, 1e-100)
 
     fixed = program.lower == program.upper
     above = np.flatnonzero(np.isfinite(program.upper) & ~fixed)

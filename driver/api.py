@@ -74,6 +74,7 @@ def solve(
     _check_options(
         bool(certificate and load_bounds), "loaded bounds carry no proof, so they cannot go in a certificate"
     )
+    _check_options("" in (load_bounds, save_bounds, certificate), "a file's name cannot be empty")
     clock = Clock(time_limit)
     backend(solver)
     compiled = compile_model(model, data, encoding, without, params, assume_angle)

@@ -14,7 +14,7 @@ from hullc.compiled import Compiled
 from hullc.fingerprint import data_digest, exact_model_digest, meaning_digest
 from hullc.grammar.diagnostics import refusal
 from hullc.grammar.text import read_source
-from hullc.lowering.problem import Box
+from hullc.lowering.problem import Box, Problem, reach
 from hullc.output import write_atomically
 
 FORMAT, VERSION = "hullc-bounds", 1
@@ -26,23 +26,31 @@ def write_bounds(path: Path, compiled: Compiled, box: Box, cutoff: float) -> Non
     for name, variable in compiled.problem.variables.items():
         frame, parts = variable.elements()
         variables[name] = {
-            "meaning": meaning_digest(variable.declared),
+            "meaning": meaning_digest(compiled, variable.declared),
             "elements": frame.elements(),
             "lower": [_listed(box.lower, columns) for columns in parts],
             "upper": [_listed(box.upper, columns) for columns in parts],
         }
+    uses_objective = cutoff < math.inf or _objective_has_domain(compiled.problem)
     content = {
         "format": FORMAT,
         "version": VERSION,
         "model": compiled.text.name,
         "exact_model_digest": exact_model_digest(compiled),
-        "data_digest": data_digest(compiled, with_objective=cutoff < math.inf),
+        "uses_objective": uses_objective,
+        "data_digest": data_digest(compiled, uses_objective),
         "assumptions": list(compiled.assumptions),
         "cutoff": compiled.problem.sense * cutoff if cutoff < math.inf else None,
         "variables": variables,
     }
     content["checksum"] = checksum(content)
     write_atomically(path, json.dumps(content, allow_nan=False) + "\n", compiled.paths)
+
+
+def _objective_has_domain(problem: Problem) -> bool:
+    """A logarithm or root in the objective limits its argument, so even bounds with no cutoff rest on it."""
+    inside = reach(problem.atoms, problem.cost != 0)
+    return any(own.kind in ("log", "power", "geomean") and inside[own.columns].any() for own in problem.atoms)
 
 
 def _listed(side: np.ndarray, columns: np.ndarray) -> list[float | None]:
@@ -79,10 +87,9 @@ def read_bounds(path: Path, compiled: Compiled) -> tuple[Box, float]:
 
 
 def _check_problem(content: dict[str, Any], compiled: Compiled, path: Path) -> None:
-    """Bounds found with no cutoff hold whatever the objective, so its data is then left out."""
     if content["exact_model_digest"] != exact_model_digest(compiled):
         other = "another exact model"
-    elif content["data_digest"] != data_digest(compiled, with_objective=content["cutoff"] is not None):
+    elif content["data_digest"] != data_digest(compiled, content["uses_objective"]):
         other = "other data"
     else:
         return
@@ -96,7 +103,7 @@ def _box(saved: dict[str, Any], compiled: Compiled, path: Path) -> Box:
     shared = [
         name
         for name, own in problem.variables.items()
-        if saved.get(name, {}).get("meaning") == meaning_digest(own.declared)
+        if saved.get(name, {}).get("meaning") == meaning_digest(compiled, own.declared)
     ]
     if not shared:
         raise refusal("other-problem", "none of the saved variables is in this model", str(path))

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from html import escape
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from hullc.compiled import Compiled, checked_choices, compile_model
 from hullc.compiler.planner import make_plan
-from hullc.grammar.diagnostics import Diagnostic, InputError, refusal, warning
+from hullc.grammar.diagnostics import Diagnostic, InputError, refusal
 from hullc.inputs import DataSource, ModelSource, read_model
 from hullc.lowering.looseness import tightened_columns
 from hullc.lowering.naming import Names
@@ -27,6 +28,7 @@ from hullc.search.clock import Clock
 _TOLERANCE, _SHARE = 1e-6, 1e-8
 _SECONDS = 30.0
 _SHOWN = 12
+_UNDEFINED = "undefined"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,9 @@ class Violation:
     bounds: Mapping[str, tuple[float, float]]
 
     def __str__(self) -> str:
+        if self.rule == _UNDEFINED:
+            at = ", ".join(f"{name} = {value:.6g}" for name, value in self.point.items())
+            return f"{self.location}: {self.statement}{self.index} is undefined\n    at {at}"
         where = "" if self.rule == "as written" else f" in its row from the rule '{self.rule}'"
         lines = [f"{self.location}: {self.statement}{self.index} is violated by {self.violation:.3g}{where}"]
         lines.append("    at " + ", ".join(f"{name} = {value:.6g}" for name, value in self.point.items()))
@@ -61,15 +66,17 @@ class CheckReport:
     points: int | None
     rows: int = 0
     violations: tuple[Violation, ...] = ()
+    untested: tuple[str, ...] = ()
     warnings: tuple[Diagnostic, ...] = field(default=(), repr=False)
 
     @property
     def passed(self) -> bool:
-        return not self.violations and self.points != 0
+        return not self.violations and not self.untested and self.points != 0
 
     def to_json(self) -> dict[str, Any]:
         violations = [asdict(violation) for violation in self.violations]
-        return {"passed": self.passed, "points": self.points, "rows": self.rows, "violations": violations}
+        counts = {"passed": self.passed, "points": self.points, "rows": self.rows}
+        return {**counts, "violations": violations, "untested": list(self.untested)}
 
     def __str__(self) -> str:
         if self.points is None:
@@ -79,6 +86,8 @@ class CheckReport:
         tried = f"{self.points} true points were put through {self.rows:,} rows, on full and narrower bounds"
         if self.violations:
             return "\n".join([*map(str, self.violations), f"{self.model}: FAILED. {tried}."])
+        if self.untested:
+            return f"{self.model}: not passed: true points give no value to a variable in {', '.join(self.untested)}."
         caveat = "That is evidence, not proof: a cut can still be wrong at other points."
         return f"{self.model}: passed. {tried}.\n{caveat}"
 
@@ -98,7 +107,7 @@ def check(
     seed: int = 0,
 ) -> CheckReport:
     """Test a model. Sampling ends at `points` points, or after half a minute with those found so far."""
-    if points < 1 or seed < 0:
+    if not (isinstance(points, Integral) and isinstance(seed, Integral)) or points < 1 or seed < 0:
         raise refusal("bad-option", "--points must be at least 1, and --seed at least 0")
     try:
         compiled = compile_model(model, data, encoding, without, params, assume_angle)
@@ -116,9 +125,8 @@ def check(
             count += 1
             clock.limit = _SECONDS
     violations = tuple(violation for _, violation in sorted(tester.worst.items()))
-    return CheckReport(
-        compiled.text.name, count, tester.rows, violations, (*compiled.input_warnings, *tester.warnings())
-    )
+    untested = tuple(compiled.problem.statements[number].name for number in sorted(tester.untested))
+    return CheckReport(compiled.text.name, count, tester.rows, violations, untested, compiled.input_warnings)
 
 
 class _Tester:
@@ -193,11 +201,17 @@ class _Tester:
 
     def _written(self, rows: Rows, x: np.ndarray, box: Box | None = None) -> bool:
         misses = excess(rows, x)
-        self.untested.update(rows.statement[np.isnan(misses)].tolist())
         wrong = misses > _TOLERANCE + _SHARE * (abs(rows.matrix) @ np.abs(x))
-        for row in _worst_of_each(rows.statement, misses, wrong):
-            columns = rows.matrix[[row]].indices
-            self._note(rows.statement[row], rows.instance[row], "as written", misses[row], columns, x, box)
+        undefined = np.isnan(misses)
+        for row in _worst_of_each(rows.statement, misses, wrong | undefined):
+            number, columns = int(rows.statement[row]), rows.matrix[[row]].indices
+            if not undefined[row]:
+                self._note(number, rows.instance[row], "as written", misses[row], columns, x, box)
+            elif np.isnan(x[_variables_under(self.problem, columns)]).any():
+                self.untested.add(number)
+            else:
+                self._note(number, rows.instance[row], _UNDEFINED, np.inf, columns, x, box)
+                wrong[row] = True
         return bool(wrong.any())
 
     def _generated(self, relaxation: Relaxation, x: np.ndarray, box: Box | None = None) -> bool:
@@ -242,12 +256,6 @@ class _Tester:
         self.worst[number, ""] = Violation(
             statement.name, label, place, rule, float(min(miss, 1e300)), point, bounds
         )
-
-    def warnings(self) -> Iterator[Diagnostic]:
-        for number in sorted(self.untested):
-            statement = self.problem.statements[number]
-            message = f"some rows of '{statement.name}' were not tested: a term has no value at a true point"
-            yield warning("rows-untested", message, statement.source.span)
 
 
 def _worst_of_each(statements: np.ndarray, misses: np.ndarray, wrong: np.ndarray) -> list[int]:

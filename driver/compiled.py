@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +16,7 @@ from hullc.compiler.plan import Plan
 from hullc.compiler.planner import make_plan
 from hullc.grammar.diagnostics import Diagnostic, refusal, suggestion, warning
 from hullc.grammar.files import ModelText
+from hullc.grammar.parser import collector_paused
 from hullc.inputs import DataSource, ModelSource, checked_settings, read_data, read_model
 from hullc.lowering.instantiate import Choices, instantiate
 from hullc.lowering.naming import Names
@@ -109,19 +108,7 @@ class Compiled:
         write_atomically(Path(path), text, self.paths)
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Compiling makes many objects and next to no cycles, so searching them for garbage only costs time."""
-    was_running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_running:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def compile_model(
     model: ModelSource,
     data: DataSource = None,
@@ -165,7 +152,10 @@ def checked_choices(
     if encoding not in ENCODINGS:
         hint = suggestion(encoding, ENCODINGS, f"the encodings are {', '.join(ENCODINGS)}")
         raise refusal("unknown-encoding", f"there is no encoding named '{encoding}'", "--encoding", hint)
-    without = (without,) if isinstance(without, str) else tuple(without)
+    without = without or ()
+    without = (
+        tuple(without) if isinstance(without, Iterable) and not isinstance(without, str) else (str(without),)
+    )
     cuts = [statement.name for statement in plan.statements if statement.kind == "cut"]
     for name in without:
         if name not in cuts:

@@ -35,18 +35,32 @@ def data_digest(compiled: Compiled, with_objective: bool) -> str:
     return _digest([tables, sorted(exact.params.items())])
 
 
-def meaning_digest(variable: Variable) -> str:
-    """Of what a variable stands for in the exact model. Equal names alone do not make two variables equal."""
+def meaning_digest(compiled: Compiled, variable: Variable) -> str:
+    """Of what a variable stands for in the exact model, with the data in that expression.
+
+    Equal names alone do not make two variables equal.
+    """
+    evaluator = compiled.exact.evaluator
     digests: dict[Term, str] = {}
 
     def of(item: object) -> object:
         if isinstance(item, Term):
             if item not in digests:
-                digests[item] = _digest([item.op, of(item.value), of(item.args)])
+                digests[item] = _digest([item.op, of(item.value), of(item.args), data_of(item)])
             return digests[item]
         if isinstance(item, Scope):
-            return of((item.parent, item.table, item.ends, item.test))
+            ids = evaluator.table(item.table, item).ids.tolist() if item.table else None
+            return [ids, of((item.parent, item.table, item.ends, item.test))]
         return [of(part) for part in item] if isinstance(item, tuple) else item
+
+    def data_of(term: Term) -> object:
+        if term.op == "param":
+            return float(evaluator.value(term, evaluator.root)[0])
+        if term.op not in ("column", "row"):
+            return None
+        table = evaluator.table(term.value if term.op == "row" else term.value[0], term)
+        column = table.columns.get(term.value[1]) if term.op == "column" else None
+        return [table.ids.tolist(), None if column is None else _bytes(column)]
 
     own = variable.meaning
     is_itself = all(term.op == "var" and term.value[0] == variable.name and _in_order(term) for term in own)

@@ -32,6 +32,8 @@ def shipped(parts: bool = False) -> dict[str, str]:
 
 def read_model(model: ModelSource) -> ModelText:
     """A shipped name, a path, or the model's own text if it has a line break."""
+    if not isinstance(model, str | os.PathLike):
+        raise refusal("bad-option", f"a model is a name, a path or text, not {type(model).__name__}")
     if isinstance(model, str) and "\n" in model:
         return load_text(model, "model.hull", LIBRARY)
     name, names = os.fspath(model), shipped()
@@ -78,6 +80,8 @@ def read_data(
 
 
 def checked_settings(plan: Plan, settings: Mapping[str, float | str] | None) -> dict[str, float]:
+    if not isinstance(settings or {}, Mapping):
+        raise refusal("bad-option", "params must map names to numbers")
     known = _params(plan)
     numbers = {}
     for name, value in (settings or {}).items():
@@ -86,7 +90,7 @@ def checked_settings(plan: Plan, settings: Mapping[str, float | str] | None) -> 
             raise refusal("unknown-name", f"the model has no parameter '{name}'", "--set", hint)
         try:
             numbers[name] = float({"true": 1, "false": 0}.get(str(value).strip().lower(), value))
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             numbers[name] = math.nan
         if math.isnan(numbers[name]):
             raise refusal("bad-option", f"{name} must be a number, true or false, not '{value}'", "--set")

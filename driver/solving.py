@@ -46,6 +46,7 @@ class Solving:
         self.sense = compiled.problem.sense
         self.history: list[Progress] = []
         self.incumbent = Incumbent(compiled.exact) if local else None
+        self._loaded = goal.known is not None
         self.search = None
         if compiled.relaxer:
             self.search = Search(compiled.relaxer, self.incumbent, goal, clock, self._report)
@@ -83,6 +84,7 @@ class Solving:
             f"the relaxation gives {claim}, but a feasible point is worth {self.sense * self.best:.10g}."
             + (f" That point violates {', '.join(dict.fromkeys(broken))}." if broken else "")
             + " A cut or the relaxation is wrong: `hullc check` with the same data looks for the row."
+            + " The loaded bounds rest on the cuts of the model that saved them." * self._loaded
         )
 
     def _in_units(self, value: float) -> float | None:

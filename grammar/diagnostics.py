@@ -94,7 +94,7 @@ def warning(code: str, message: str, place: Span | str | None = None, hint: str 
 
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A hint that offers the known word nearest to a misspelt one."""
-    words = list(known)
+    word, words = str(word), list(known)
     near = [other for other in words if other.lower() == word.lower()]
     near = near or difflib.get_close_matches(word, words[:5000], n=1)
     return f"did you mean '{near[0]}'?" if near else otherwise

@@ -65,8 +65,8 @@ def _check_size(source: Source) -> None:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Parsing makes many objects that all stay alive, so searching them for garbage only costs time."""
+def collector_paused() -> Iterator[None]:
+    """Parsing and compiling make many objects that all stay alive, so searching them for garbage only costs time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -77,7 +77,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 @cache
-@_collector_paused()
+@collector_paused()
 def _grammar() -> Lark:
     return Lark(
         GRAMMAR_PATH.read_text(encoding="utf-8"),
@@ -107,7 +107,7 @@ class _Attempt:
         self.keyword: str | None = None
 
     def run(self) -> Any:
-        with _builder_lock, _collector_paused():
+        with _builder_lock, collector_paused():
             _builder.source = self.source
             try:
                 return self._feed()

@@ -38,6 +38,7 @@ _APPLIED: dict[str, Any] = {
     "select": np.where,
     "orientation": lambda first, second: np.sign(second - first).astype(float),
 }
+_COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 
 
 @dataclass
@@ -175,7 +176,18 @@ class Evaluator:
         if term.op in _FOLDED:
             return reduce(_FOLDED[term.op], (self._value(arg, frame, state) for arg in term.args))
         if term.op in _APPLIED:
-            return _APPLIED[term.op](*(self._value(arg, frame, state) for arg in term.args))
+            operands = [self._value(arg, frame, state) for arg in term.args]
+            if (
+                term.op in _COMPARISONS
+                and frame.size
+                and not term.dynamic
+                and any((x != x).any() for x in operands)
+            ):
+                hint = "look for 0/0, or a function outside its domain; test for that first, with `where ... and`"
+                raise refusal(
+                    "not-finite", "this condition compares something that is not a number", term.span, hint
+                )
+            return _APPLIED[term.op](*operands)
         match term.op:
             case "number" | "text":
                 return term.value

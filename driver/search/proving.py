@@ -60,4 +60,6 @@ def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
             value = program.objective(solution.x)
             if value - best.bound <= loss * abs(value) + 1e-7 * np.abs(program.cost).max(initial=1e-3):
                 break
+    if best.bound == -math.inf and (boxed := certify(program, np.zeros(len(program.b))).bound) > -math.inf:
+        best = replace(best, bound=boxed, z=np.zeros(len(program.b)))
     return replace(best, seconds=seconds)

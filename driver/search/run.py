@@ -138,13 +138,11 @@ class Search:
     def _first_incumbent(self, incumbent: Incumbent) -> None:
         small = incumbent.exact.size < _SMALL
         incumbent.improve(self.clock)
-        if (
-            self.root
-            and (x := self.root.point) is not None
-            and (small or incumbent.point is None)
-            and not self.reached
-        ):
-            incumbent.improve(self.clock, recover(self.relaxer.problem, incumbent.exact, x))
+        x = self.root.point if self.root else None
+        if x is not None and (small or incumbent.point is None) and not self.reached:
+            guess = recover(self.relaxer.problem, incumbent.exact, x)
+            incumbent.checked(guess)
+            incumbent.improve(self.clock, guess)
         for _ in range(4 * small):
             if incumbent.point is None:
                 box = incumbent.exact.box

@@ -140,3 +140,19 @@ def test_a_changed_number_is_refused(tmp_path):
         content["variables"]["delta"]["lower"][0][0] += 0.01
 
     assert refusal_of(edited(tmp_path, change, signed=False)) == "bad-bounds-file"
+
+
+def test_bounds_on_a_variable_whose_meaning_changed_are_not_loaded(tmp_path):
+    (tmp_path / "exact.hull").write_text("var x in [1, 2]\nminimize cost: -x\n")
+    model, path = tmp_path / "scaled.hull", tmp_path / "bounds.json"
+    lines = ['relaxes "exact.hull"', "param a = 2", "var s in [a, 2*a] means a*x", "minimize cost: -s/a"]
+    model.write_text("\n".join(lines))
+    hullc.solve(model, save_bounds=path)
+    assert load(path, model, None).bound == pytest.approx(-2)
+    assert refusal_of(path, model, None, params={"a": 3}) == "other-problem"
+
+
+def test_bounds_from_an_objective_s_domain_serve_no_other_objective(tmp_path):
+    text = "param p = 1\nvar x in [-1, 1]\nminimize a where p: sqrt(x)\nminimize b where not p: x\n"
+    hullc.solve(text, local=False, save_bounds=tmp_path / "bounds.json")
+    assert refusal_of(tmp_path / "bounds.json", text, None, params={"p": 0}) == "other-problem"

@@ -70,6 +70,18 @@ def test_with_no_feasible_point_nothing_passes():
     assert (report.passed, report.points) == (False, 0)
 
 
-def test_rows_that_no_point_reaches_are_reported():
-    report = hullc.check("var x in [-2, -1]\nminimize cost: x\ncut odd: log(x) <= 5\n", points=3)
-    assert "rows-untested" in [warning.code for warning in report.warnings]
+def test_a_cut_that_is_undefined_at_a_true_point_is_caught():
+    (violation,) = failures("var x in [-1, 1]\nminimize cost: x\ncut root: sqrt(x) <= 2\n", None)
+    assert (violation.statement, violation.rule) == ("root", "undefined")
+
+
+def test_a_cut_that_could_not_be_tested_does_not_pass():
+    text = """
+    var hermitian W over 1..4
+    constraint unit[i in 1..4]: W[i,i] == 1
+    constraint small[i in 1..4]: abs(W[i, if i < 4 then i + 1 else 1]) <= 1
+    minimize cost: re(W[1,2] + W[2,3] + W[3,4] - W[1,4])
+    cut positive: psd(W)
+    """
+    report = hullc.check(text, points=3)
+    assert (report.passed, report.untested) == (False, ("positive",))

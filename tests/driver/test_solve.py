@@ -111,6 +111,11 @@ def test_a_conflict_leaves_out_what_does_not_matter():
         ({"params": {"max_generation": "perhaps"}}, "bad-option"),
         ({"gap": -1}, "bad-option"),
         ({"gap": "1"}, "bad-option"),
+        ({"params": [1]}, "bad-option"),
+        ({"params": {"max_generation": 10**400}}, "bad-option"),
+        ({"without": 5}, "unknown-name"),
+        ({"encoding": None}, "unknown-encoding"),
+        ({"save_bounds": ""}, "bad-option"),
         ({"gap": 1, "local": False}, "bad-option"),
         ({"time_limit": float("nan")}, "bad-option"),
         ({"jobs": 0}, "bad-option"),
@@ -129,3 +134,16 @@ def test_unknown_model():
 def test_a_report_is_refused_for_another_model_s_result():
     with pytest.raises(hullc.InputError, match="the result is of soc"):
         hullc.explain("qc", GRID, result=hullc.solve("soc", GRID, local=False))
+
+
+def test_a_condition_that_is_not_a_number_is_refused():
+    with pytest.raises(hullc.InputError, match="not-finite"):
+        hullc.solve(
+            "param a = -1\nvar x in [0, 2]\nminimize cost: x\nconstraint k where log(a) > 0: x >= 1\n"
+        )
+
+
+def test_the_box_alone_gives_a_bound_where_the_solver_cannot():
+    assert hullc.solve("var x in [-1e25, 1e25]\nminimize cost: x\n", local=False).bound == pytest.approx(
+        -1e25
+    )
