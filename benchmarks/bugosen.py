@@ -16,15 +16,33 @@ TOLERANCE, SAME = 0.3, 0.01
 COLUMNS = ("soc", "soc_lnc", "cdf", "cdf_lnc", "nf", "nf_lnc")
 # The paper stops when the mean width falls by less than this in a round.
 PROGRESS = 1e-3
+LIMITS = """
+use grid
+relaxes "acopf.hull"
+var v[i in bus]
+var delta[e in pair]
+minimize nothing: 0
+"""
 
 
-def gaps(row: dict[str, str], bounds: Path, incumbent: float | None) -> list[float]:
+def gaps(row: dict[str, str], bounds: Path, incumbent: float | None, columns=COLUMNS) -> list[float]:
     found = []
-    for column in COLUMNS:
+    for column in columns:
         model, _, cuts = column.partition("_")
         options = {"params": params(row), "without": [] if cuts else ["lnc"], "load_bounds": bounds}
         found.append(gap(hullc.solve(model, f"pglib:{row['case']}", local=False, **options).bound, incumbent))
     return found
+
+
+def cdf_less_soc(row: dict[str, str], bounds: Path, incumbent: float | None) -> float:
+    """The larger difference, without and with the cuts, when both get the bounds on v and delta alone.
+
+    The full file also has the bounds that propagation gave to flows and to W, which the two use differently.
+    """
+    limits = bounds.with_name("limits.json")
+    hullc.solve(LIMITS, f"pglib:{row['case']}", local=False, load_bounds=bounds, save_bounds=limits)
+    soc, soc_lnc, cdf, cdf_lnc = gaps(row, limits, incumbent, COLUMNS[:4])
+    return max(abs(cdf - soc), abs(cdf_lnc - soc_lnc))
 
 
 def params(row: dict[str, str]) -> dict[str, float]:
@@ -41,7 +59,7 @@ def main(bounds: Path) -> int:
     arguments.add_argument("--until-met", action="store_true", help="stop each case once it meets the paper")
     options = arguments.parse_args()
     rows = [row for row in published("bugosen") if wanted(row["case"], options)]
-    print_head(["case", "objective", *COLUMNS, "rounds"])
+    print_head(["case", "objective", *COLUMNS, "rounds", "cdf less soc"])
     misses, unequal = [], []
     for name in dict.fromkeys(row["case"] for row in rows):
         case, own = f"pglib:{name}", [row for row in rows if row["case"] == name]
@@ -55,12 +73,12 @@ def main(bounds: Path) -> int:
             converged = all(old - new < PROGRESS for old, new in zip(before, widths, strict=True))
             if converged or (options.until_met and all(map(met, own, tables))):
                 break
-        for row, found in zip(own, tables, strict=True):
+        for row, found, best in zip(own, tables, incumbents, strict=True):
             cells = (f"{value:.2f} ({row[column]})" for value, column in zip(found, COLUMNS, strict=True))
-            print_row([name, row["objective"], *cells, rounds])
+            difference = cdf_less_soc(row, bounds, best)
+            print_row([name, row["objective"], *cells, rounds, difference])
             misses += [] if met(row, found) else [f"{name} {row['objective']}"]
-            if not max(abs(found[0] - found[2]), abs(found[1] - found[3])) <= SAME:
-                unequal.append(f"{name} {row['objective']}")
+            unequal += [] if difference <= SAME else [f"{name} {row['objective']}"]
     status = verdict(misses, len(rows), f"rows are at most {TOLERANCE} above the paper")
     return verdict(unequal, len(rows), f"rows have cdf within {SAME} of soc") | status
 

@@ -1,4 +1,4 @@
-"""`qc`, `cycles` and `strong` with no tightening, on the 57 PGLib cases of at most 500 buses."""
+"""Models beside `qc` with no tightening, on the 57 PGLib cases of at most 500 buses."""
 
 import sys
 from statistics import mean
@@ -13,7 +13,7 @@ SAME = 0.003
 
 def main() -> int:
     arguments = parser(__doc__, max_buses=500)
-    arguments.add_argument("--models", nargs="+", default=["cycles", "strong"])
+    arguments.add_argument("--models", nargs="+", default=["soc", "cdf", "cycles", "strong"])
     options = arguments.parse_args()
     print_head(["case", "qc", *options.models, *(f"{model} seconds" for model in options.models)])
     gaps: dict[str, dict[str, float]] = {}
@@ -35,9 +35,12 @@ def main() -> int:
             if congested
             else ""
         )
-        if model != "qc":
+        if model in ("cycles", "strong"):
             weaker = [case for case, own in gaps.items() if not own[model] <= own["qc"] + SAME]
             status |= verdict(weaker, len(gaps), "are no weaker than qc")
+    if {"soc", "cdf"} <= set(options.models):
+        unequal = [case for case, own in gaps.items() if not abs(own["cdf"] - own["soc"]) <= 0.01]
+        status |= verdict(unequal, len(gaps), "have cdf within 0.01 of soc")
     return status
 
 

@@ -87,7 +87,8 @@ class CheckReport:
         if self.violations:
             return "\n".join([*map(str, self.violations), f"{self.model}: FAILED. {tried}."])
         if self.untested:
-            return f"{self.model}: not passed: true points give no value to a variable in {', '.join(self.untested)}."
+            names = ", ".join(self.untested)
+            return f"{self.model}: not passed: true points give no value to a variable in {names}."
         caveat = "That is evidence, not proof: a cut can still be wrong at other points."
         return f"{self.model}: passed. {tried}.\n{caveat}"
 

@@ -66,7 +66,7 @@ def _check_size(source: Source) -> None:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Parsing and compiling make many objects that all stay alive, so searching them for garbage only costs time."""
+    """Parsing and compiling make many objects that stay alive, so looking for garbage only costs time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

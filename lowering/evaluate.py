@@ -183,7 +183,7 @@ class Evaluator:
                 and not term.dynamic
                 and any((x != x).any() for x in operands)
             ):
-                hint = "look for 0/0, or a function outside its domain; test for that first, with `where ... and`"
+                hint = "look for 0/0, or a function outside its domain; rule that out in an earlier test"
                 raise refusal(
                     "not-finite", "this condition compares something that is not a number", term.span, hint
                 )
