@@ -23,7 +23,6 @@ _OPTIONS = {
     "ipopt.constr_viol_tol": 1e-8,
     "ipopt.acceptable_constr_viol_tol": 1e-8,
     "ipopt.max_iter": 500,
-    "ipopt.mu_strategy": "adaptive",
 }
 
 
