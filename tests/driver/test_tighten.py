@@ -6,10 +6,13 @@ import pytest
 import hullc
 from hullc.lowering.looseness import tightened_columns
 from hullc.lowering.naming import Names
-from hullc.lowering.points import lift
+from hullc.lowering.neighbourhood import Neighbourhoods
+from hullc.lowering.points import lift, objective
+from hullc.sampling import true_points
 from hullc.search import choosing, run, subproblems
 from hullc.search.clock import Clock
 from hullc.search.incumbent import Incumbent
+from hullc.search.proving import Effort, prove
 from hullc.search.run import Goal, Search
 
 GRID = "example:six_bus"
@@ -117,3 +120,24 @@ def test_branching_gives_up_where_the_nonconvex_equations_are_gone(monkeypatch, 
     result = hullc.solve(tmp_path / "loose.hull", gap=1, jobs=1)
     assert (result.stopped, result.bound) == ("stalled", pytest.approx(0.5, abs=1e-5))
     assert [warning.code for warning in result.warnings] == ["gap-stalled"]
+
+
+def test_true_points_pass_the_cutoff_row_just_when_they_are_under_it():
+    compiled = hullc.compile("qc", GRID)
+    points = true_points(compiled.exact, 12, np.random.default_rng(0), Clock())
+    lifted = [lift(compiled.problem, compiled.exact, point) for point in points]
+    costs = np.array([objective(compiled.problem, x) for x in lifted])
+    cutoff = np.quantile(costs, 0.6) + 1.0
+    assert (costs < cutoff).any() and (costs > cutoff + 1).any()
+    relaxation = compiled.relaxer.relax(cutoff=cutoff)
+    duals = prove(relaxation.program, Effort(), Clock()).z
+    places = relaxation.position(tightened_columns(relaxation)).tolist()
+    parts = [Neighbourhoods(relaxation, duals).around(place, 600.0) for place in places]
+    assert all(part.priced is not None and len(part.rows) < len(duals) for part in parts)
+    for x, cost in zip(lifted, costs, strict=True):
+        values = relaxation.to_program(x)
+        if cost <= cutoff:
+            assert relaxation.program.violations(values).max() < 1e-6
+            assert all(part.program.violations(values[part.columns]).max() < 1e-6 for part in parts)
+        elif cost > cutoff + 1:
+            assert relaxation.program.violations(values).max() > 1e-6
