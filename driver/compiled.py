@@ -20,7 +20,7 @@ from hullc.grammar.parser import collector_paused
 from hullc.inputs import DataSource, ModelSource, checked_settings, read_data, read_model
 from hullc.lowering.instantiate import Choices, instantiate
 from hullc.lowering.naming import Names
-from hullc.lowering.problem import Box, Problem
+from hullc.lowering.problem import Problem
 from hullc.lowering.program import Program
 from hullc.lowering.propagate import EmptyBoxError
 from hullc.lowering.relax import Relaxer
@@ -32,7 +32,7 @@ from hullc.lowering.tables import Dataset
 class Compiled:
     """A model with its data, lowered. Only `size`, `warnings`, `assumptions` and `write` are public.
 
-    `relaxer` and `whole` are None when the bounds alone prove the model infeasible.
+    `relaxer` is None when the bounds alone prove the model infeasible.
     """
 
     text: ModelText = field(repr=False)
@@ -42,16 +42,12 @@ class Compiled:
     relaxer: Relaxer | None = field(repr=False)
     paths: tuple[Path, ...] = ()
     seconds: Mapping[str, float] = field(default_factory=dict)
-    box: Box | None = field(default=None, repr=False)
 
     @cached_property
     def relaxation(self) -> Relaxation:
         """With every row, even those that a solve would hold back."""
-        try:
-            if self.relaxer:
-                return self.relaxer.relax(self.box)
-        except EmptyBoxError:
-            pass
+        if self.relaxer:
+            return self.relaxer.relax()
         hint = "`hullc solve` names the statements in conflict"
         raise refusal("no-program", "the bounds alone prove this model infeasible", self.text.name, hint)
 

@@ -14,7 +14,6 @@ from hullc.grammar.diagnostics import Diagnostic
 
 if TYPE_CHECKING:
     from hullc.compiled import Compiled
-    from hullc.lowering.problem import Box
     from hullc.search.bounding import Bounded
 
 Stop = Literal["time_limit", "interrupt", "stalled"]
@@ -40,12 +39,10 @@ class Progress:
 
 @dataclass(frozen=True)
 class Detail:
-    """What reports need: the best solve of the whole box, and the incumbent's columns."""
+    """What reports need: the best solve of the whole box."""
 
     compiled: Compiled
     root: Bounded | None
-    box: Box | None
-    incumbent: np.ndarray | None
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,7 @@ class Solving:
             solution=values_by_name(compiled.exact, incumbent.point) if incumbent else {},
             recovered=values_by_name(compiled.exact, exact_point) if incumbent else {},
             labels=labels_by_name(problem, *([compiled.exact] if incumbent else [])),
-            _detail=Detail(compiled, root, box, incumbent.point if incumbent else None),
+            _detail=Detail(compiled, root),
         )
         return replace(result, seconds={**seconds, "total": self.clock.elapsed})
 

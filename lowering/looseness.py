@@ -29,10 +29,7 @@ def tightened_columns(relaxation: Relaxation) -> np.ndarray:
     problem = relaxation.problem
     if not problem.plan.tighten:
         return nonconvex_columns(relaxation)
-    columns = np.concatenate(
-        [part for name in problem.plan.tighten for part in problem.variables[name].elements()[1]]
-    )
-    return columns[(columns >= 0) & (relaxation.position(columns) >= 0)]
+    return problem.named_to_tighten[relaxation.position(problem.named_to_tighten) >= 0]
 
 
 def looseness(relaxation: Relaxation, x: np.ndarray, z: np.ndarray) -> np.ndarray:

@@ -198,6 +198,13 @@ class Problem:
         """The columns whose bounds lb() or ub() read."""
         return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *self.bounded.values()]))
 
+    @cached_property
+    def named_to_tighten(self) -> np.ndarray:
+        """The columns of the variables that `tighten` names."""
+        parts = [part for name in self.plan.tighten for part in self.variables[name].elements()[1]]
+        columns = np.concatenate([np.zeros(0, dtype=np.int64), *parts])
+        return columns[columns >= 0]
+
     def is_function(self, column: int, kind: str) -> bool:
         return not self.is_variable[column] and self.atoms[self.place[0][column]].kind == kind
 

@@ -63,9 +63,7 @@ class Relaxer:
         self._limited = _bounded_columns(problem.rows, problem.size)
         self._shown = np.isfinite(problem.box.lower) | np.isfinite(problem.box.upper)
         self._shown[problem.read_by_bounds[problem.is_variable[problem.read_by_bounds]]] = True
-        for name in problem.plan.tighten:
-            columns = np.concatenate(problem.variables[name].elements()[1])
-            self._shown[columns[columns >= 0]] = True
+        self._shown[problem.named_to_tighten] = True
 
     def _without_bounds(self, rows: Rows) -> tuple[Rows, Rows]:
         bounds = (rows.lengths == 1) & (rows.count(self.problem.is_variable[rows.matrix.indices]) == 1)

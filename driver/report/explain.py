@@ -15,7 +15,6 @@ from hullc.compiled import Compiled, compile_model, size_of, unbounded_warnings
 from hullc.grammar import syntax
 from hullc.grammar.diagnostics import Diagnostic, refusal
 from hullc.inputs import DataSource, ModelSource, read_model
-from hullc.lowering.propagate import EmptyBoxError
 from hullc.lowering.relaxation import Relaxation, assemble
 from hullc.report.facts import Facts, plain
 from hullc.report.instances import WHOLE, Expander, find_instance
@@ -149,10 +148,7 @@ def _lacks_data(compiled: Compiled) -> bool:
 
 
 def _whole(compiled: Compiled) -> Relaxation | None:
-    try:
-        return compiled.relaxer.relax(compiled.box) if compiled.relaxer else None
-    except EmptyBoxError:
-        return None
+    return compiled.relaxation if compiled.relaxer else None
 
 
 def _empty(compiled: Compiled) -> Relaxation:

@@ -11,7 +11,7 @@ from hullc.lowering.looseness import looseness, tightened_columns
 from hullc.lowering.neighbourhood import work
 from hullc.lowering.problem import Box
 from hullc.search.bounding import Bounded
-from hullc.search.subproblems import THINNEST, Batch
+from hullc.search.subproblems import THINNEST, TOUCHED, Batch
 
 # The work of the smallest neighbourhood, and its growth each time that one stops paying.
 _NEAREST, _GROWTH = 6000.0, 3.0
@@ -51,7 +51,7 @@ class Chooser:
             loose = looseness(relaxation, outcome.x, outcome.z)
             self.score = self.score / 2 + (loose / max(loose[columns].max(initial=0.0), 1e-300)).clip(0, 1e6)
             room = np.column_stack([x - box.lower, box.upper - x])[columns]
-            sides = ~(room < 2e-3 * room.sum(axis=1, keepdims=True)) | np.isinf(room).any(
+            sides = ~(room < TOUCHED * room.sum(axis=1, keepdims=True)) | np.isinf(room).any(
                 axis=1, keepdims=True
             )
         budgets = _NEAREST * _GROWTH ** self.level[columns].astype(float)

@@ -43,7 +43,6 @@ class Region:
     refinement: Refinement = field(default_factory=Refinement)
     steps: list[Step] = field(default_factory=list)
     latest: Bounded | None = None
-    solves: int = 0
 
     @property
     def closed(self) -> bool:
@@ -51,9 +50,7 @@ class Region:
 
     def descendant(self) -> Region:
         """The same box and bound, with a record of its own."""
-        return replace(
-            self, box=self.box.copy(), chooser=self.chooser.copy(), steps=[], latest=None, solves=0
-        )
+        return replace(self, box=self.box.copy(), chooser=self.chooser.copy(), steps=[], latest=None)
 
     def lower_cutoff(self, cutoff: float) -> None:
         self.cutoff = min(self.cutoff, cutoff)
@@ -115,7 +112,6 @@ class Region:
     def _merge(self, results: list[Narrowed]) -> None:
         self.record(Fork(tuple(narrowed.steps for narrowed in results)))
         for narrowed in results:
-            self.solves += narrowed.solves
             if narrowed.box is None:
                 self.bound = max(self.bound, self.cutoff)
             else:
@@ -139,7 +135,6 @@ def narrow_all(relaxer: Relaxer, clock: Clock, job: Job) -> Narrowed:
         narrowed = narrow(relaxer, clock, batch if batch.budget else replace(batch, box=total.box))
         threads = [*threads, narrowed.steps] if batch.budget else [[Fork(tuple(threads)), *narrowed.steps]]
         total.box = narrowed.box and total.box.meet(narrowed.box)
-        total.solves += narrowed.solves
     return replace(total, steps=[Fork(tuple(threads))]) if job.recording else total
 
 

@@ -22,7 +22,7 @@ from hullc.search.steps import OBJECTIVE, Claim, Contract, Solve, Step
 # A box is not made thinner than this share of its size: solves on thinner ones prove less, not more.
 THINNEST = 1e-6
 # A bound counts as moved if it takes this share of the width, and as touched by a point this near it.
-_MOVED, _TOUCHED = 1e-4, 2e-3
+_MOVED, TOUCHED = 1e-4, 2e-3
 _GRAIN = 2.0**-30
 
 
@@ -52,7 +52,6 @@ class Narrowed:
 
     box: Box | None
     steps: list[Step] = field(default_factory=list)
-    solves: int = 0
 
 
 def narrow(relaxer: Relaxer, clock: Clock, batch: Batch) -> Narrowed:
@@ -65,7 +64,7 @@ def narrow(relaxer: Relaxer, clock: Clock, batch: Batch) -> Narrowed:
         try:
             relaxation = relaxer.relax(narrowed.box, batch.refinement, batch.cutoff)
         except EmptyBoxError:
-            return Narrowed(None, [*narrowed.steps, Contract(batch.cutoff)], narrowed.solves)
+            return Narrowed(None, [*narrowed.steps, Contract(batch.cutoff)])
         _solve_targets(
             relaxation, replace(batch, targets=batch.targets[first : first + size]), clock, narrowed, seen
         )
@@ -81,7 +80,7 @@ def _solve_targets(relaxation: Relaxation, batch: Batch, clock: Clock, narrowed:
         assert narrowed.box is not None
         near, far = (box.lower[column], box.upper[column])[::side]
         width, reached = abs(far - near), (seen.lower if side > 0 else seen.upper)[column]
-        touched = batch.skip_touched and abs(reached - near) < _TOUCHED * width < math.inf
+        touched = batch.skip_touched and abs(reached - near) < TOUCHED * width < math.inf
         if place < 0 or touched or clock.stopped():
             continue
         if (
@@ -91,7 +90,6 @@ def _solve_targets(relaxation: Relaxation, batch: Batch, clock: Clock, narrowed:
         ):
             part = nearby.around(place, batch.budget)
         solution = _solve(part.program if part else program, part, place, side, batch, clock)
-        narrowed.solves += 1
         if solution.z is None:
             continue
         if solution.x is not None and solution.status == "optimal" and part is None:
