@@ -28,7 +28,7 @@ from hullc.lowering.naming import Names
 from hullc.lowering.refinement import Refinement
 from hullc.lowering.tables import Dataset, Table
 from hullc.output import write_atomically
-from hullc.search.steps import OBJECTIVE, Branch, Claim, Contract, Fork, Solve, Step
+from hullc.search.steps import OBJECTIVE, Branch, Claim, Contract, Fork, Solve, Step, Trial
 
 FORMAT, VERSION = "hullc-certificate", 1
 MANIFEST = "certificate.json"
@@ -144,6 +144,8 @@ class _Writer:
                 return {"step": "contract", "cutoff": _written(step.cutoff)}
             case Fork():
                 return {"step": "fork", "threads": [self._later(thread) for thread in step.threads if thread]}
+            case Trial():
+                return {"step": "trial", "steps": self._later(step.steps)}
             case Branch():
                 parts = {"below": self._later(step.below), "above": self._later(step.above)}
                 return {"step": "branch", "column": self._column(step.column), "value": step.value, **parts}
@@ -293,6 +295,8 @@ class _Reader:
                 return Contract(_number(step["cutoff"]))
             case "fork":
                 return Fork(tuple(map(self._list, step["threads"])))
+            case "trial":
+                return Trial(self._list(step["steps"]))
             case "branch":
                 parts = self._list(step["below"]), self._list(step["above"])
                 return Branch(self._columns[step["column"]], _number(step["value"]), *parts)

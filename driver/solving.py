@@ -96,7 +96,7 @@ class Solving:
         news = Progress(
             stage=stage,
             rounds=self.search.rounds,
-            nodes=self.search.tree.nodes if self.search.tree else 0,
+            nodes=self.search.nodes,
             bound=self._in_units(bound),
             incumbent=self._in_units(self.best),
             gap_percent=gap_percent(bound, self.best),
@@ -138,7 +138,7 @@ class Solving:
             exact=exact_point is not None,
             stopped=self._why_stopped(),
             rounds=search.rounds if search else 0,
-            nodes=search.tree.nodes if search and search.tree else 0,
+            nodes=search.nodes if search else 0,
             assumptions=compiled.assumptions,
             conflict=statements_in_conflict(compiled, search, self.clock) if bound == math.inf else (),
             size=size_of(relaxation.program)

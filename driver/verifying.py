@@ -22,7 +22,7 @@ from hullc.grammar.diagnostics import InputError
 from hullc.lowering.problem import Box
 from hullc.lowering.propagate import EmptyBoxError
 from hullc.lowering.relax import Relaxer
-from hullc.search.steps import OBJECTIVE, Branch, Contract, Fork, Solve, Step
+from hullc.search.steps import OBJECTIVE, Branch, Contract, Fork, Solve, Step, Trial
 
 
 @dataclass(frozen=True)
@@ -160,6 +160,8 @@ class _Checker:
                     end = yield thread, start
                     state.ceiling, state.bound = min(state.ceiling, end.ceiling), max(state.bound, end.bound)
                     state.box = state.box.meet(end.box) if state.box and end.box else None
+            case Trial():
+                state.bound = (yield step.steps, state).bound
             case Branch():
                 self.branches += 1
                 below, above = box.copy(), box.copy()

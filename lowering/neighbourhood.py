@@ -15,6 +15,9 @@ from scipy import sparse
 from hullc.lowering.program import Cones, Program
 from hullc.lowering.relaxation import Relaxation
 
+# A clique that would take more than this share of a part's work is priced, and the part reaches past it.
+_CLIQUE_SHARE = 0.1
+
 
 def instance_incidence(relaxation: Relaxation) -> tuple[np.ndarray, sparse.csr_array]:
     """A unit for each row, and the columns of each unit.
@@ -50,6 +53,10 @@ def work(program: Program) -> np.ndarray:
     return costs
 
 
+def clique_work(program: Program) -> float:
+    return float(work(program)[len(program.b) - int((program.cones.hermitian**2).sum()) :].sum())
+
+
 @dataclass(frozen=True)
 class Part:
     """A program made of some `rows` and `columns` of a larger one. Its row `priced` is the cutoff, if any."""
@@ -61,20 +68,24 @@ class Part:
 
 
 class Neighbourhoods:
-    """`duals` is a dual point of the relaxation for its own objective, with none on the cutoff row."""
+    """Parts of about `budget` work. `duals` is a dual point of the relaxation for its own objective."""
 
-    def __init__(self, relaxation: Relaxation, duals: np.ndarray | None) -> None:
+    def __init__(self, relaxation: Relaxation, duals: np.ndarray | None, budget: float) -> None:
         program = self.program = relaxation.program
         self._units, self._incidence = instance_incidence(relaxation)
         is_cutoff = np.array([own.rule == "cutoff" for own in relaxation.blocks], dtype=bool)[
             relaxation.origin[:, 3]
         ]
         self._cutoff = int(is_cutoff.argmax()) if is_cutoff.any() and duals is not None else None
-        self._usable = np.bincount(self._units, is_cutoff) == 0
+        costs = work(program)
+        self._work, self._budget = np.bincount(self._units, costs), budget
+        self._rows_of_model = np.bincount(self._units, is_cutoff) == 0
+        self._usable = self._rows_of_model.copy()
+        cliques = self._units[len(costs) - int((program.cones.hermitian**2).sum()) :]
+        self._usable[cliques] &= self._work[cliques] <= _CLIQUE_SHARE * budget
         links = sparse.diags_array(self._usable.astype(float)) @ self._incidence
         links.eliminate_zeros()
         self._graph = sparse.block_array([[None, links.T], [links, None]], format="csr")
-        self._work = np.bincount(self._units, work(program))
         self._cone = _cone_of_rows(program.cones)
         self.shared = None
         if self._cutoff is not None and duals is not None:
@@ -84,16 +95,16 @@ class Neighbourhoods:
             )
             self.shared = np.where(is_cutoff, 1.0, size * duals)
 
-    def around(self, column: int, budget: float) -> Part:
+    def around(self, column: int) -> Part:
         program, width = self.program, self.program.A.shape[1]
         order = sparse.csgraph.breadth_first_order(self._graph, column, return_predecessors=False)
         near = order[order >= width] - width
-        near = near[: max(int(np.searchsorted(np.cumsum(self._work[near]), budget)), 1)]
+        near = near[: max(int(np.searchsorted(np.cumsum(self._work[near]), self._budget)), 1)]
         inside = np.zeros(width, dtype=bool)
         inside[self._incidence[near].indices] = inside[column] = True
         units = (self._incidence @ ~inside == 0) & self._usable
         kept = units[self._units]
-        boundary = (~units & self._usable) @ self._incidence > 0
+        boundary = (~units & self._rows_of_model) @ self._incidence > 0
         if self._cutoff is not None:
             kept[self._cutoff] = True
         rows, columns = np.flatnonzero(kept), np.flatnonzero(inside)

@@ -63,6 +63,13 @@ class Relaxation:
         repeats[order] = ramps(np.unique(keys, return_counts=True)[1])
         return keys * _MIXER + repeats
 
+    def matched(self, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Values for the rows of another relaxation, moved to the same rows here. The rest get zero."""
+        _, rows, theirs = np.intersect1d(self.keys, keys, return_indices=True)
+        moved = np.zeros(len(self.keys))
+        moved[rows] = values[theirs]
+        return moved
+
     @cached_property
     def origin(self) -> np.ndarray:
         """Per row: statement, instance, part (-1 unless as written), and its block."""

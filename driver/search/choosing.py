@@ -72,8 +72,9 @@ class Chooser:
             for budget in np.unique(budgets[own]).tolist():
                 chosen = own[budgets[own] == budget]
                 targets = _targets(columns[chosen])[sides[chosen].ravel()]
-                if budget < whole:
-                    task.append(replace(template, targets=targets, budget=budget, duals=outcome.z))
+                if budget < whole and outcome.z is not None:
+                    duals = relaxation.keys, outcome.z
+                    task.append(replace(template, targets=targets, budget=budget, duals=duals))
                 else:
                     task.append(replace(template, targets=targets, refill=_refill(whole)))
         return [task for task in tasks if task]

@@ -8,21 +8,28 @@ from typing import Literal
 
 import numpy as np
 
+from hullc.lowering.neighbourhood import clique_work
 from hullc.lowering.problem import Box
 from hullc.lowering.propagate import EmptyBoxError
 from hullc.lowering.refinement import Refinement
 from hullc.lowering.relax import Relaxer
+from hullc.lowering.separate import separate
 from hullc.search.bounding import Bounded, bound_box
 from hullc.search.choosing import Chooser, every_bound, shrinkage
 from hullc.search.clock import Clock
 from hullc.search.proving import Effort
-from hullc.search.steps import Contract, Fork, Step
+from hullc.search.steps import Contract, Fork, Step, Trial
 from hullc.search.subproblems import Batch, Narrowed, narrow
 from hullc.search.workers import Workers
 
 # "plain" is the textbook round: every bound, on the box that the round began with, with no propagation.
 Strategy = Literal["selective", "all", "plain"]
 _SEPARATION_ROUNDS = 4
+# Past this much work in cliques, a round has one whole solve, whose duals serve several passes.
+_HEAVY, _HEAVY_PASSES = 25_000, 3
+# The tolerance of that solve while the gap is wide.
+_COARSE = 1e-5
+_NO_TARGETS = np.zeros((0, 2), dtype=np.int64)
 # Under a time limit, a round is kept short enough for this many more to fit.
 _ROUNDS_IN_TIME = 8
 
@@ -52,6 +59,12 @@ class Region:
         """The same box and bound, with a record of its own."""
         return replace(self, box=self.box.copy(), chooser=self.chooser.copy(), steps=[], latest=None)
 
+    def trial(self) -> Region:
+        """A descendant whose cutoff may be lowered, and whose bound will hold here too."""
+        trial = replace(self.descendant(), latest=self.latest)
+        self.record(Trial(trial.steps))
+        return trial
+
     def lower_cutoff(self, cutoff: float) -> None:
         self.cutoff = min(self.cutoff, cutoff)
 
@@ -72,42 +85,66 @@ class Region:
         except EmptyBoxError:
             self.bound = max(self.bound, self.cutoff)
 
+    @property
+    def heavy(self) -> bool:
+        """Whether cliques make a solve so dear that a round should hold as few as it can."""
+        program = self.latest.relaxation.program if self.latest and self.latest.relaxation else None
+        return program is not None and clique_work(program) > _HEAVY
+
     def solve(self, relaxer: Relaxer, clock: Clock) -> None:
         """The cutoff row is there so that the duals fit the subproblems, but too loose to matter."""
         if self.closed or clock.stopped():
             return
-        effort, loose = self.effort, self.cutoff + abs(self.cutoff) + 1.0
+        effort, loose, heavy = self.effort, self.cutoff + abs(self.cutoff) + 1.0, self.heavy
         if self.cutoff < math.inf and self.cutoff and self.bound > -math.inf:
             # A second attempt pays only if the first loses a noticeable part of what is left to prove.
-            effort = replace(effort, loss=min(0.02 * (self.cutoff - self.bound) / abs(self.cutoff), 1e-3))
-        self.adopt(bound_box(relaxer, self.box, self.refinement, effort, clock, _SEPARATION_ROUNDS, loose))
+            left = (self.cutoff - self.bound) / abs(self.cutoff)
+            effort = replace(effort, loss=min(0.02 * left, 1e-3))
+            if heavy and left > 100 * _COARSE:
+                effort = replace(effort, tolerance=_COARSE, loss=min(0.05 * left, 1e-3))
+        rounds = 0 if heavy else _SEPARATION_ROUNDS
+        self.adopt(latest := bound_box(relaxer, self.box, self.refinement, effort, clock, rounds, loose))
+        # Its cuts wait for the next round's solve.
+        if heavy and latest.relaxation and (x := latest.point) is not None:
+            found = separate(latest.relaxation, x, relaxer.held_back, self.refinement)
+            self.refinement = self.refinement.plus(found)
 
     def tighten(self, workers: Workers, strategy: Strategy, solves: float) -> float:
-        """One round, after `solve`. Returns the largest share of a width that it took."""
-        if self.closed or self.latest is None or self.latest.relaxation is None:
+        """One round, about as dear as `solves` solves. Returns the largest share of a width that it took."""
+        latest = self.latest
+        if self.closed or latest is None or latest.relaxation is None:
             return 0.0
-        before, bound = self.latest.relaxation.box, self.bound
-        nothing = np.zeros((0, 2), dtype=np.int64)
-        template = Batch(
-            self.box, self.cutoff, self.latest.refinement, nothing, self.effort.solver, self.effort.tolerance
-        )
+        start, bound, clock = latest.relaxation.box, self.bound, workers.clock
+        one_solve, columns = max(latest.outcome.seconds, 1e-3), [_NO_TARGETS[:, 0]]
         # New bounds are worth nothing without time for the solve that uses them.
-        one_solve = max(self.latest.outcome.seconds, 1e-3)
-        seconds = workers.clock.left - 1.5 * one_solve
-        if strategy == "selective":
-            solves = min(solves, workers.count * max(seconds / one_solve / _ROUNDS_IN_TIME, 3.0))
-            tasks = self.chooser.batches(self.latest, template, solves, workers.count)
-        else:
-            tasks = every_bound(self.latest, template, workers.count, strategy == "plain")
-        results = workers.map(narrow_all, [Job(task, max(seconds, 0.0), self.recording) for task in tasks])
-        self._merge([narrowed for narrowed in results if narrowed is not None])
-        if strategy != "plain" and not self.closed:
-            self.contract(workers.relaxer)
-        self.solve(workers.relaxer, workers.clock)
-        after = self.box.meet(before)
+        reserve = 1.5 * one_solve
+        solves = min(solves, workers.count * max((clock.left - reserve) / one_solve / _ROUNDS_IN_TIME, 3.0))
+        passes = _HEAVY_PASSES if self.heavy and strategy == "selective" else 1
+        solves = max(solves / passes, workers.count)
+        for left in reversed(range(passes)):
+            before = self.box.meet(start)
+            tasks = self._tasks(latest, strategy, solves, workers.count)
+            jobs = [Job(task, max(clock.left - reserve, 0.0), self.recording) for task in tasks]
+            self._merge([narrowed for narrowed in workers.map(narrow_all, jobs) if narrowed is not None])
+            if strategy != "plain" and not self.closed:
+                self.contract(workers.relaxer)
+            columns += [batch.targets[:, 0] for task in tasks for batch in task]
+            if not left or self.closed or clock.stopped() or clock.left <= reserve:
+                break
+            self.chooser.learn(tasks, before, self.box.meet(start), 0.0)
+        self.solve(workers.relaxer, clock)
+        after = self.box.meet(start)
         self.chooser.learn(tasks, before, after, closed_share(bound, self.bound, self.cutoff))
-        columns = [batch.targets[:, 0] for task in tasks for batch in task]
-        return float(shrinkage(before, after)[np.concatenate([nothing[:, 0], *columns])].max(initial=0.0))
+        return float(shrinkage(start, after)[np.concatenate(columns)].max(initial=0.0))
+
+    def _tasks(self, latest: Bounded, strategy: Strategy, solves: float, jobs: int) -> list[list[Batch]]:
+        effort = self.effort
+        template = Batch(
+            self.box, self.cutoff, latest.refinement, _NO_TARGETS, effort.solver, effort.tolerance
+        )
+        if strategy == "selective":
+            return self.chooser.batches(latest, template, solves, jobs)
+        return every_bound(latest, template, jobs, strategy == "plain")
 
     def _merge(self, results: list[Narrowed]) -> None:
         self.record(Fork(tuple(narrowed.steps for narrowed in results)))
@@ -126,7 +163,7 @@ class Job:
 
 
 def narrow_all(relaxer: Relaxer, clock: Clock, job: Job) -> Narrowed:
-    """Neighbourhoods need the box that their duals came from. Whole solves start from their result."""
+    """Neighbourhoods start from the job's box, which their duals fit best. Whole solves use their result."""
     clock, total = Clock(job.seconds, clock.stopped), Narrowed(job.batches[0].box)
     threads: list[list[Step]] = []
     for batch in job.batches:

@@ -18,6 +18,7 @@ from hullc.search.branching import Tree
 from hullc.search.choosing import Chooser, open_columns
 from hullc.search.clock import Clock
 from hullc.search.incumbent import Incumbent
+from hullc.search.pace import Pace
 from hullc.search.proving import Effort
 from hullc.search.region import Region, Strategy, closed_share
 from hullc.search.steps import Step
@@ -31,6 +32,9 @@ _SMALL = 3000
 _LOCAL_SHARE = 0.05
 # With no time limit, branching ends once this many nodes, and half of all, have not moved the bound.
 _IDLE_NODES = 500
+# A nearer cutoff is tried only if the time left has room for fewer solves than this. With more, branching can
+# close a gap that tightening no longer moves.
+_FEW_SOLVES = 600
 
 
 @dataclass(frozen=True)
@@ -66,11 +70,15 @@ class Search:
         chooser = Chooser.fresh(relaxer.problem.size)
         self.region = Region(box, chooser, Effort(goal.solver), goal.recording, cutoff=goal.known_cutoff)
         self.root: Bounded | None = None
-        self.tree: Tree | None = None
         self.rounds = 0
         self.lost: list[str] = []
         self.solver_seconds = 0.0
         self._random = np.random.default_rng(0)
+        # The region being worked on: `region` itself, or a trial of it under a nearer cutoff.
+        self._working = self.region
+        self._tree: Tree | None = None
+        self._earlier_nodes = 0
+        self._pace = Pace(clock)
 
     @property
     def best(self) -> float:
@@ -78,7 +86,11 @@ class Search:
 
     @property
     def bound(self) -> float:
-        return max(self.region.bound, self.tree.bound) if self.tree else self.region.bound
+        return max(self._working.bound, self._tree.bound if self._tree else -math.inf)
+
+    @property
+    def nodes(self) -> int:
+        return self._earlier_nodes + (self._tree.nodes if self._tree else 0)
 
     @property
     def steps(self) -> list[Step]:
@@ -123,9 +135,12 @@ class Search:
         region.effort = replace(region.effort, attempts=2)
         with workers_for(self.relaxer, self.clock, goal.jobs, goal.cluster) as workers:
             self.lost = workers.lost
-            self._tighten(workers)
-            if goal.gap is not None and not self._done():
-                self._branch(workers)
+            while True:
+                self._tighten(workers)
+                if goal.gap is not None and not self._done():
+                    self._branch(workers)
+                if not self._end_trial() or self._done():
+                    break
         self.solver_seconds += (
             time.perf_counter() - started + local - (self.incumbent.seconds if self.incumbent else 0.0)
         )
@@ -133,7 +148,7 @@ class Search:
     def _done(self) -> bool:
         """Asked for every bound, tightening goes on for the bounds' own sake after the gap is closed."""
         wants_gap = self.goal.gap is not None or self.goal.strategy == "selective"
-        return self.clock.stopped() or self.region.closed or (wants_gap and self.reached)
+        return self.clock.stopped() or self._working.closed or (wants_gap and self.reached)
 
     def _first_incumbent(self, incumbent: Incumbent) -> None:
         small = incumbent.exact.size < _SMALL
@@ -162,14 +177,11 @@ class Search:
                 incumbent.improve(self.clock, guess)
 
     def _tighten(self, workers: Workers) -> None:
-        region, goal, idle = self.region, self.goal, 0
+        goal, idle = self.goal, 0
         limit = math.inf if goal.rounds is None else goal.rounds
         while self.rounds < limit and not self._done():
-            if not self.rounds or self.cutoff < region.cutoff - self._allowance / 10:
-                region.lower_cutoff(self.cutoff)
-                if goal.strategy != "plain":
-                    region.contract(self.relaxer)
-                region.solve(self.relaxer, self.clock)
+            self._choose_cutoff()
+            region = self._working
             if region.closed or not region.latest or not region.latest.relaxation:
                 break
             before, columns = region.bound, len(open_columns(region.latest))
@@ -187,10 +199,37 @@ class Search:
             if idle >= (1 if goal.strategy != "selective" else min(2 + columns // 12, 12)):
                 break
 
+    def _choose_cutoff(self) -> None:
+        """Follow the incumbent down. Go further, in a trial, if the gap asked for is out of reach."""
+        region, cutoff = self._working, self.cutoff
+        self._pace.mark(region.bound)
+        one_solve = region.latest.outcome.seconds if region.latest else 0.0
+        if self.goal.gap is not None and self.clock.left < _FEW_SOLVES * one_solve:
+            aim = self._pace.aim(cutoff)
+            if aim - region.bound < (min(region.cutoff, cutoff) - region.bound) / 2:
+                cutoff = aim
+                if region is self.region:
+                    region = self._working = region.trial()
+        if not self.rounds or cutoff < region.cutoff - self._allowance / 10:
+            region.lower_cutoff(cutoff)
+            if self.goal.strategy != "plain":
+                region.contract(self.relaxer)
+            if not region.heavy:
+                region.solve(self.relaxer, self.clock)
+
+    def _end_trial(self) -> bool:
+        """Keep a trial's bound, and go back to the box that it began with. True if it reached its cutoff."""
+        trial, bound = self._working, self.bound
+        if trial is self.region:
+            return False
+        self.region.bound, self._earlier_nodes = bound, self.nodes
+        self._working, self._tree = self.region, None
+        return bound >= trial.cutoff
+
     def _branch(self, workers: Workers) -> None:
-        if self.region.latest is None:
+        if self._working.latest is None:
             return
-        tree = self.tree = Tree(self.region, workers)
+        tree = self._tree = Tree(self._working, workers)
         mark, marked = self.bound, 0
         while not self.clock.stopped() and not self.reached and tree.advance(self.cutoff, self._offer):
             self.report("branch")

@@ -62,6 +62,13 @@ class Fork:
 
 
 @dataclass(frozen=True)
+class Trial:
+    """Steps whose bound is kept, but whose box and cutoff are then forgotten."""
+
+    steps: list[Step]
+
+
+@dataclass(frozen=True)
 class Branch:
     """The last step of a list: the steps for x[column] <= value, and those for x[column] >= value."""
 
@@ -71,4 +78,4 @@ class Branch:
     above: list[Step] = field(default_factory=list)
 
 
-Step = Contract | Solve | Fork | Branch
+Step = Contract | Solve | Fork | Trial | Branch

@@ -30,8 +30,9 @@ _GRAIN = 2.0**-30
 class Batch:
     """Bound `side * x[column]` from below, for each line (column, side) of `targets`.
 
-    With a `budget`, each is solved on a neighbourhood of that much work, given `duals` for the objective.
-    Otherwise the whole relaxation is solved, and refilled after each `refill` targets if that is not zero.
+    With a `budget`, each is solved on a neighbourhood of that much work, given `duals` for the objective:
+    the keys of a relaxation's rows, and their values. Otherwise the whole relaxation is solved, and
+    refilled after each `refill` targets if that is not zero.
     """
 
     box: Box
@@ -41,7 +42,7 @@ class Batch:
     solver: str
     tolerance: float
     budget: float | None = None
-    duals: np.ndarray | None = None
+    duals: tuple[np.ndarray, np.ndarray] | None = None
     refill: int = 0
     skip_touched: bool = False
 
@@ -73,7 +74,9 @@ def narrow(relaxer: Relaxer, clock: Clock, batch: Batch) -> Narrowed:
 
 def _solve_targets(relaxation: Relaxation, batch: Batch, clock: Clock, narrowed: Narrowed, seen: Box) -> None:
     program, box = relaxation.program, relaxation.box
-    nearby = Neighbourhoods(relaxation, batch.duals) if batch.budget else None
+    nearby = None
+    if batch.budget:
+        nearby = Neighbourhoods(relaxation, batch.duals and relaxation.matched(*batch.duals), batch.budget)
     shared, part, claims = nearby.shared if nearby else None, None, []
     places = relaxation.position(batch.targets[:, 0]).tolist()
     for number, ((column, side), place) in enumerate(zip(batch.targets.tolist(), places, strict=True)):
@@ -83,12 +86,8 @@ def _solve_targets(relaxation: Relaxation, batch: Batch, clock: Clock, narrowed:
         touched = batch.skip_touched and abs(reached - near) < TOUCHED * width < math.inf
         if place < 0 or touched or clock.stopped():
             continue
-        if (
-            nearby
-            and batch.budget
-            and (part is None or column != batch.targets[number - 1, 0] or place not in part.columns)
-        ):
-            part = nearby.around(place, batch.budget)
+        if nearby and (part is None or column != batch.targets[number - 1, 0] or place not in part.columns):
+            part = nearby.around(place)
         solution = _solve(part.program if part else program, part, place, side, batch, clock)
         if solution.z is None:
             continue

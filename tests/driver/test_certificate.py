@@ -15,9 +15,11 @@ import pytest
 import hullc
 from hullc.certificate import MANIFEST, array_name, problem_digest, read_certificate, write_certificate
 from hullc.lowering.refinement import Refinement
+from hullc.search import run
 from hullc.search.clock import Clock
+from hullc.search.pace import Pace
 from hullc.search.proving import Effort, prove
-from hullc.search.steps import OBJECTIVE, Branch, Claim, Contract, Fork, Solve
+from hullc.search.steps import OBJECTIVE, Branch, Claim, Contract, Fork, Solve, Trial
 
 # Written once, by version 1 of the format, from WAVES and its data. It must never be written again.
 STORED = Path(__file__).parent / "waves-version-1.zip"
@@ -145,6 +147,36 @@ def test_a_tree_deeper_than_the_recursion_limit(path, saddle):
     for _ in range(sys.getrecursionlimit() + 100):
         branch = Branch(1, 5.0, [branch], [Contract(math.inf)])
     assert proves(path, compiled, -1e-6, [branch])
+
+
+def test_a_trial_keeps_its_bound_and_forgets_its_cutoff(path, saddle):
+    compiled, branch = saddle
+    assert proves(path, compiled, -1e-6, [Trial([branch])])
+    assert proves(path, compiled, -1e-6, [Trial([Contract(-0.5)]), branch])
+    assert not proves(path, compiled, -1e-6, [Contract(-0.5), branch])
+
+
+def test_a_trial_forgets_its_box(path):
+    compiled = hullc.compile("var x in [0, 4]\nminimize cost: x\n")
+    # The cutoff leaves nothing in the box, which proves only that the optimum is above the cutoff.
+    assert proves(path, compiled, -1.0, [Trial([Contract(-1.0)]), Contract(math.inf)])
+    assert not proves(path, compiled, 1.0, [Trial([Contract(-1.0)]), Contract(math.inf)])
+
+
+@pytest.mark.parametrize("tighten", [None, 1])
+def test_a_search_that_climbs_by_trials(path, monkeypatch, tighten):
+    """The pace is made to look too slow, so that cutoffs nearer than the gap are tried and reached."""
+    aims = []
+
+    def aim(pace, cutoff):
+        aims.append(min(cutoff, (3 * pace.marks[-1][1] + cutoff) / 4) if len(aims) < 4 else cutoff)
+        return aims[-1]
+
+    monkeypatch.setattr(run, "_FEW_SOLVES", math.inf)
+    monkeypatch.setattr(Pace, "aim", aim)
+    result, _ = accepted(path, WAVES, WAVE_DATA, gap=0.1, tighten=tighten, time_limit=1e6)
+    assert any(isinstance(step, Trial) for step in read_certificate(path).steps)
+    assert result.stopped is None and aims[0] < result.bound <= result.incumbent
 
 
 def test_both_sides_of_a_branch_are_needed(path, saddle):

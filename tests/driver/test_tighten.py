@@ -1,4 +1,6 @@
+import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,9 +11,10 @@ from hullc.lowering.naming import Names
 from hullc.lowering.neighbourhood import Neighbourhoods
 from hullc.lowering.points import lift, objective
 from hullc.sampling import true_points
-from hullc.search import choosing, run, subproblems
+from hullc.search import choosing, region, run, subproblems
 from hullc.search.clock import Clock
 from hullc.search.incumbent import Incumbent
+from hullc.search.pace import Pace
 from hullc.search.proving import Effort, prove
 from hullc.search.run import Goal, Search
 
@@ -122,8 +125,36 @@ def test_branching_gives_up_where_the_nonconvex_equations_are_gone(monkeypatch, 
     assert [warning.code for warning in result.warnings] == ["gap-stalled"]
 
 
-def test_true_points_pass_the_cutoff_row_just_when_they_are_under_it():
-    compiled = hullc.compile("qc", GRID)
+def test_heavy_rounds_keep_the_optimum_and_close_the_gap(monkeypatch, tmp_path):
+    monkeypatch.setattr(region, "_HEAVY", 0)
+    monkeypatch.setattr(choosing, "_NEAREST", 600.0)
+    path = tmp_path / "proof.zip"
+    result = hullc.solve("strong", "pglib:case5_pjm", tighten=3, jobs=1, certificate=path)
+    lower, upper = result.bounds["v"]
+    assert ((lower - 1e-7 <= result.solution["v"]) & (result.solution["v"] <= upper + 1e-7)).all()
+    assert 0 <= result.gap_percent < result.history[0].gap_percent - 0.05
+    assert hullc.verify(path).accepted
+
+
+@pytest.mark.parametrize(
+    ("marks", "expected"),
+    [
+        ([(5, 0.0), (10, 0.0)], 10.0),
+        ([(10, 0.0), (20, 1.0), (40, 3.0)], 10.0),
+        ([(10, 0.0), (20, 1.0), (40, 1.1)], 1.1 + 4 * 0.3),
+        ([(10, 0.0), (20, 2.0), (40, 2.0)], 2.0 + 8.0 / 20),
+        ([(20, -math.inf), (40, 2.0)], 10.0),
+    ],
+    ids=["too early to tell", "on course", "too slow", "stuck", "no earlier bound"],
+)
+def test_the_aim_follows_the_pace(marks, expected):
+    clock = SimpleNamespace(limit=100.0, left=100.0 - marks[-1][0])
+    assert Pace(clock, marks).aim(10.0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("model", ["qc", "strong"])
+def test_true_points_pass_the_cutoff_row_just_when_they_are_under_it(model):
+    compiled = hullc.compile(model, GRID)
     points = true_points(compiled.exact, 12, np.random.default_rng(0), Clock())
     lifted = [lift(compiled.problem, compiled.exact, point) for point in points]
     costs = np.array([objective(compiled.problem, x) for x in lifted])
@@ -132,7 +163,7 @@ def test_true_points_pass_the_cutoff_row_just_when_they_are_under_it():
     relaxation = compiled.relaxer.relax(cutoff=cutoff)
     duals = prove(relaxation.program, Effort(), Clock()).z
     places = relaxation.position(tightened_columns(relaxation)).tolist()
-    parts = [Neighbourhoods(relaxation, duals).around(place, 600.0) for place in places]
+    parts = [Neighbourhoods(relaxation, duals, 600.0).around(place) for place in places]
     assert all(part.priced is not None and len(part.rows) < len(duals) for part in parts)
     for x, cost in zip(lifted, costs, strict=True):
         values = relaxation.to_program(x)
