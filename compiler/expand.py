@@ -30,6 +30,7 @@ class Expander:
         self._meanings: dict[Any, tuple[int, Term | Factor]] = {}
         self._factors: dict[tuple[Term, Scope | None], Factor] = {}
         self._expanded: dict[tuple[Term, Scope], Sums] = {}
+        self._cross_terms = 0
 
     def polynomial(self, term: Term, scope: Scope) -> Polynomial:
         return self._collect(self._expand(term, scope))
@@ -123,9 +124,11 @@ class Expander:
         lone = [operand[None][0] for operand in operands if _is_monomial(operand)]
         product: Sums = {None: (self._shortened(sympy.Mul(*lone), term),)}
         brackets = [operand for operand in operands if not _is_monomial(operand)]
-        self._check_size(_least_count(brackets), term)
+        self._check_cross_terms(_least_count(brackets), term)
         for operand in brackets:
-            self._check_size(_count(product) * _count(operand), term)
+            made = _count(product) * _count(operand) * (_count(product) > 1)
+            self._check_cross_terms(made, term)
+            self._cross_terms += made
             parts: list[Sums] = [
                 {left or right: tuple(a * b for a in product[left] for b in operand[right])}
                 for left in product
@@ -175,6 +178,12 @@ class Expander:
             self._factors[term, home] = Factor(kind, term, polynomials, parameter, home)
         return self._single(self._factors[term, home])
 
+    def _check_cross_terms(self, count: int, term: Term) -> None:
+        if (total := self._cross_terms + count) > limits.CROSS_TERMS:
+            message = f"multiplying out the brackets so far makes {total:,} terms or more"
+            message += f"; the limit is {limits.CROSS_TERMS:,}"
+            raise refusal("too-many-terms", message, term.span, "give each bracket a variable of its own")
+
     def _check_size(self, count: int, term: Term) -> None:
         if count > limits.TERMS:
             message = f"multiplied out, this has {count:,} terms or more; the limit is {limits.TERMS:,}"
@@ -187,10 +196,12 @@ def _count(sums: Sums) -> int:
 
 def _least_count(brackets: list[Sums]) -> int:
     """The terms in the product of those brackets that share no symbol, which can never be collected."""
+    if len(brackets) < 2:
+        return 0
     count, seen = 1, set[Any]()
-    for bracket in brackets if len(brackets) > 1 else ():
+    for bracket in brackets:
         symbols = {symbol for own in bracket.values() for summand in own for symbol in summand.free_symbols}
-        if count <= limits.TERMS and seen.isdisjoint(symbols):
+        if count <= limits.CROSS_TERMS and seen.isdisjoint(symbols):
             count *= _count(bracket)
             seen |= symbols
     return count

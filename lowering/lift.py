@@ -58,6 +58,7 @@ class Lifter:
         self.encoding: str | None = None
         self.groups: dict[object, Group] = {}
         self._lifted: dict[tuple[Factor, Frame], np.ndarray] = {}
+        self._products, self._counted = 0, set[tuple[tuple[Factor, ...], Frame]]()
         self._complex: dict[object, tuple[np.ndarray, np.ndarray]] = {}
 
     def pattern(
@@ -105,11 +106,21 @@ class Lifter:
     def _group(self, key: object, unindexed: bool) -> Group:
         return self.groups.setdefault((key, self.encoding, unindexed), Group(self.encoding, unindexed))
 
-    def _monomial(self, factors: tuple[Factor, ...], frame: Frame) -> np.ndarray:
-        if len(factors) > 1 and frame.size > limits.PRODUCTS:
+    def _count_products(self, factors: tuple[Factor, ...], frame: Frame) -> None:
+        self._products += frame.size * ((factors, frame) not in self._counted)
+        self._counted.add((factors, frame))
+        if frame.size > limits.PRODUCTS:
             message = f"this stands in {frame.size:,} products; the limit is {limits.PRODUCTS:,}"
-            hint = "leave out those with a zero coefficient by `where`, or give an inner sum a variable"
-            raise refusal("model-too-large", message, factors[0].term.span, hint)
+        elif self._products > limits.ALL_PRODUCTS:
+            message = f"the model passes the limit of {limits.ALL_PRODUCTS:,} products here"
+        else:
+            return
+        hint = "leave out those with a zero coefficient by `where`, or give an inner sum a variable"
+        raise refusal("model-too-large", message, factors[0].term.span, hint)
+
+    def _monomial(self, factors: tuple[Factor, ...], frame: Frame) -> np.ndarray:
+        if len(factors) > 1:
+            self._count_products(factors, frame)
         columns = [self._factor(factor, frame) for factor in factors]
         if len(columns) == 1:
             return columns[0]

@@ -103,6 +103,7 @@ OVERSIZED = {
     "squared coefficient": ("not-finite", chain("0.3*x", "@*@", 60)),
     "cubed power": ("bad-exponent", chain("x", "@*@*@", 40)),
     "brackets": ("too-many-terms", over(80, "*".join(f"(x[{k}] + x[{k + 40}])" for k in range(1, 41)))),
+    "squared brackets": ("too-many-terms", chain("x + 1", "@*@", 12)),
     "dense matrix": (
         "hull-too-large",
         model(
@@ -118,6 +119,14 @@ OVERSIZED = {
     "dense quadratic": ("model-too-large", over(1100, "sum(i in 1..1100, k in 1..1100, x[i] * x[k])")),
     "many weights": ("hull-too-large", over(40007, "sum(i in 1..40000, prod(k in 0..7, x[i+k]))")),
 }
+
+
+def test_products_count_over_the_whole_model(monkeypatch):
+    monkeypatch.setattr("hullc.compiler.limits.ALL_PRODUCTS", 150)
+    sine, cosine = (f"sum(i in 1..10, k in 1..10, {own}(x[i]) * x[k])" for own in ("sin", "cos"))
+    hullc.compile(over(10, sine))
+    with pytest.raises(hullc.InputError, match="model-too-large"):
+        hullc.compile(over(10, f"{sine} + {cosine}"))
 
 
 @pytest.mark.parametrize("name", OVERSIZED)
