@@ -39,6 +39,9 @@ def read_model(model: ModelSource) -> ModelText:
     name, names = os.fspath(model), shipped()
     if isinstance(model, str) and name in names:
         return load_model(LIBRARY / f"{name}.hull", LIBRARY)
+    if name.startswith(("pglib:", "example:")) or name.lower().endswith((".m", ".mat", ".json")):
+        hint = "the model comes first, and then the data"
+        raise refusal("unknown-model", f"'{name}' is the name of data, not of a model", hint=hint)
     if not os.path.lexists(name) and (name.startswith("var ") or Path(name).stem == name):
         hint = suggestion(name, names, "`hullc models` lists the shipped ones")
         if name in shipped(parts=True):

@@ -126,6 +126,12 @@ def test_bad_options(options, code):
         hullc.solve("soc", GRID, **options)
 
 
+@pytest.mark.parametrize("data", [GRID, "pglib:case5_pjm", "case9.m", "pools.json"])
+def test_data_in_the_place_of_the_model(data):
+    with pytest.raises(hullc.InputError, match=r"(?s)unknown-model.*the model comes first"):
+        hullc.solve(data, "soc")
+
+
 def test_unknown_model():
     with pytest.raises(hullc.InputError, match=r"(?s)unknown-model.*did you mean 'soc'"):
         hullc.solve("socc", GRID)
