@@ -14,7 +14,7 @@ from hullc.boundsfile import read_bounds, write_bounds
 from hullc.compiled import Compiled, compile_model
 from hullc.grammar.diagnostics import refusal
 from hullc.inputs import DataSource, ModelSource
-from hullc.output import check_writable
+from hullc.output import check_outputs
 from hullc.result import Progress, Result
 from hullc.search.clock import Clock
 from hullc.search.region import Strategy
@@ -79,10 +79,7 @@ def solve(
     backend(solver)
     compiled = compile_model(model, data, encoding, without, params, assume_angle)
     inputs = (*compiled.paths, *([Path(load_bounds)] if load_bounds else []))
-    outputs = [Path(path) for path in (save_bounds, certificate) if path]
-    for path in outputs:
-        check_writable(path, inputs)
-    _check_options(len({path.resolve() for path in outputs}) < len(outputs), "two outputs have the same path")
+    check_outputs([save_bounds, certificate], inputs)
     strategy: Strategy = "all" if tighten_all else "selective"
     goal = Goal(solver, tighten, strategy, cutoff, gap, jobs, cluster, recording=bool(certificate))
     if load_bounds:

@@ -133,7 +133,7 @@ def check(
 class _Tester:
     def __init__(self, compiled: Compiled) -> None:
         self.compiled, self.problem, self.names = compiled, compiled.problem, Names(compiled.problem)
-        self.propagator = Propagator(self.problem)
+        self.propagator = compiled.relaxer.propagator if compiled.relaxer else Propagator(self.problem)
         self.worst: dict[object, Violation] = {}
         self.untested: set[int] = set()
         self.relaxation = compiled.relaxation if compiled.relaxer else None

@@ -296,13 +296,9 @@ def _answer(
 
 def _check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
     """Before the work. Files that the inputs include are known only later, when the output is written."""
-    from hullc.output import check_writable
+    from hullc.output import check_outputs
 
-    paths = [path for path in outputs if path is not None]
-    for path in paths:
-        check_writable(path, filter(None, inputs))
-    if len(set(map(os.path.realpath, paths))) < len(paths):
-        raise refusal("bad-option", "two outputs have the same path")
+    check_outputs(outputs, list(filter(None, inputs)))
 
 
 @contextmanager

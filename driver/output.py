@@ -8,7 +8,7 @@ import os
 import re
 import secrets
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from hullc.grammar.diagnostics import refusal
@@ -30,6 +30,15 @@ def check_writable(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
             # Only a trial tells: permission bits know nothing of read-only mounts or of quotas.
             with _temporary_beside(Path(os.path.realpath(path))) as temporary:
                 temporary.touch(exist_ok=False)
+
+
+def check_outputs(paths: Iterable[str | os.PathLike[str] | None], inputs: Sequence[str | Path]) -> None:
+    """The same for all the outputs of one command, of which None stands for one not asked for."""
+    wanted = [os.fspath(path) for path in paths if path is not None]
+    for path in wanted:
+        check_writable(path, inputs)
+    if len(set(map(os.path.realpath, wanted))) < len(wanted):
+        raise refusal("bad-option", "two outputs have the same path")
 
 
 def write_atomically(

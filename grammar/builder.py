@@ -66,9 +66,6 @@ class Builder:
     def model(self, children: list[Part]) -> tuple[syntax.Statement, ...]:
         return tuple(child.value for child in children)
 
-    def value(self, children: list[Part]) -> Expr:
-        return children[0].value
-
     # Statements
 
     @_rule()

@@ -17,7 +17,7 @@ from lark.parsers.lalr_interactive_parser import InteractiveParser
 from hullc.grammar.builder import NESTING_LIMIT, Builder, too_deep
 from hullc.grammar.diagnostics import Diagnostic, InputError, Source, Span, refusal
 from hullc.grammar.hints import END, STATEMENT_START, Stop, explain
-from hullc.grammar.syntax import Expr, Statement
+from hullc.grammar.syntax import Statement
 from hullc.grammar.tokens import has_more_tokens_than, scan
 from hullc.grammar.vocabulary import RESERVED_WORDS, STATEMENT_KEYWORDS
 
@@ -39,7 +39,7 @@ def parse(source: Source) -> tuple[Statement, ...]:
     faults: list[Diagnostic] = []
     start: int | None = 0
     while start is not None and len(faults) < ERROR_LIMIT:
-        attempt = _Attempt(source, "model", start)
+        attempt = _Attempt(source, start)
         try:
             statements = attempt.run()
         except InputError as error:
@@ -50,12 +50,6 @@ def parse(source: Source) -> tuple[Statement, ...]:
             return statements
         break
     raise InputError(*faults)
-
-
-def parse_expression(source: Source) -> Expr:
-    """One expression, with no statement around it."""
-    _check_size(source)
-    return _Attempt(source, "value", 0).run()
 
 
 def _check_size(source: Source) -> None:
@@ -83,7 +77,7 @@ def _grammar() -> Lark:
         GRAMMAR_PATH.read_text(encoding="utf-8"),
         parser="lalr",
         lexer="basic",
-        start=["model", "value"],
+        start="model",
         transformer=_builder,
         keep_all_tokens=True,
     )
@@ -98,10 +92,10 @@ def _terminals() -> dict[str, str]:
 class _Attempt:
     """One pass from `start` to the end of the text or to the first fault."""
 
-    def __init__(self, source: Source, rule: str, start: int) -> None:
+    def __init__(self, source: Source, start: int) -> None:
         self.source = source
         self.start = start
-        self.parser: InteractiveParser = _grammar().parse_interactive("", start=rule)
+        self.parser: InteractiveParser = _grammar().parse_interactive("")
         self.recent: deque[Token] = deque(maxlen=3)
         self.brackets: list[Token] = []
         self.keyword: str | None = None

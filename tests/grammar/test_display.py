@@ -4,11 +4,11 @@ import pytest
 
 from hullc.grammar.diagnostics import Source
 from hullc.grammar.display import to_latex, to_mathml
-from hullc.grammar.parser import parse, parse_expression
+from hullc.grammar.parser import parse
 
 
 def value(text):
-    return parse_expression(Source("m", text))
+    return parse(Source("m", f"let e = {text}"))[0].body
 
 
 @pytest.mark.parametrize(

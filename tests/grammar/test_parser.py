@@ -13,7 +13,7 @@ def model(text):
 
 
 def value(text):
-    return parser.parse_expression(Source("--set", text))
+    return model(f"let e = {text}")[0].body
 
 
 def faults(text, read=model):
@@ -33,7 +33,7 @@ class NoLexer(Lexer):
 
 
 def test_the_grammar_has_no_conflict():
-    options = {"parser": "lalr", "lexer": NoLexer, "strict": True, "start": ["model", "value"]}
+    options = {"parser": "lalr", "lexer": NoLexer, "strict": True, "start": "model"}
     grammar = parser.GRAMMAR_PATH.read_text(encoding="utf-8")
     Lark(grammar, **options)
     with pytest.raises(GrammarError, match="Shift/Reduce"):
