@@ -27,15 +27,16 @@ def collect(statements: tuple[syntax.Statement, ...], faults: list[Diagnostic]) 
     """The declared names. Rows and objectives have names of their own, apart from these."""
     declarations: dict[str, Declaration] = {}
     rows: dict[str, syntax.Constraint] = {}
+    objectives = {own.name: own for own in statements if isinstance(own, syntax.Objective)}
     for statement in statements:
         earlier: syntax.Statement = statement
         if isinstance(statement, Declaration):
             earlier = declarations.setdefault(statement.name, statement)
         elif isinstance(statement, syntax.Constraint):
-            earlier = rows.setdefault(statement.name, statement)
+            earlier = objectives.get(statement.name) or rows.setdefault(statement.name, statement)
         else:
             continue
         if earlier is not statement:
-            message = f"'{statement.name}' is already declared at {earlier.span}"
+            message = f"'{statement.name}' is also declared at {earlier.span}"
             faults.append(Diagnostic("duplicate-name", message, statement.span, "rename one of them"))
     return Namespace(declarations)

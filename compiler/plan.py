@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from hullc.compiler.terms import Scope, Term
@@ -32,6 +32,7 @@ class Monomial:
 
 
 Polynomial = tuple[Monomial, ...]
+Sense = Literal["<=", ">=", "=="]
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Row:
     """`term`, the left side less the right, compared with zero. `part` is "re", "im" or empty."""
 
     part: str
-    sense: Literal["<=", ">=", "=="]
+    sense: Sense
     term: Term
     polynomial: Polynomial
 
@@ -111,3 +112,24 @@ class Plan:
     linear: bool
     bounded: Mapping[Term, Polynomial] = field(repr=False)
     exact: Plan | None = None
+
+    @property
+    def cuts(self) -> tuple[str, ...]:
+        return tuple(statement.name for statement in self.statements if statement.kind == "cut")
+
+    @property
+    def all_params(self) -> tuple[str, ...]:
+        """Those of this model and of its exact model."""
+        return tuple(dict.fromkeys([*self.params, *(self.exact.params if self.exact else ())]))
+
+    @property
+    def all_tables(self) -> dict[str, syntax.TableDeclaration]:
+        """Each with the columns of both models. A column is optional only if each gives it a default."""
+        tables: dict[str, syntax.TableDeclaration] = {}
+        for table in (*(self.exact.tables if self.exact else ()), *self.tables):
+            columns = {column.name: column for column in tables.get(table.name, table).columns}
+            for column in table.columns:
+                if column.name not in columns or column.default is None:
+                    columns[column.name] = column
+            tables[table.name] = replace(table, columns=tuple(columns.values()))
+        return tables

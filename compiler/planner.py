@@ -6,12 +6,11 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Literal
 
 from hullc.compiler.encodings import ENCODINGS
 from hullc.compiler.expand import Expander
 from hullc.compiler.names import collect
-from hullc.compiler.plan import Plan, Polynomial, Row, Scale, Statement, Variable
+from hullc.compiler.plan import Plan, Polynomial, Row, Scale, Sense, Statement, Variable
 from hullc.compiler.resolve import Context, Resolver
 from hullc.compiler.terms import Scope, Term, Terms, too_large
 from hullc.compiler.values import Value
@@ -20,7 +19,6 @@ from hullc.grammar.diagnostics import Diagnostic, InputError, refusal, suggestio
 from hullc.grammar.files import ModelText
 
 _MOST_FAULTS = 20
-Sense = Literal["<=", ">=", "=="]
 
 
 def make_plan(model: ModelText) -> Plan:
@@ -31,10 +29,22 @@ def make_plan(model: ModelText) -> Plan:
     exact = _Planner(model.exact, expander, faults, None) if model.exact else None
     exact_plan = exact.plan() if exact else None
     plan = _Planner(model, expander, faults, exact).plan()
+    if exact_plan:
+        faults += _differing_columns(plan, exact_plan)
     if faults:
         distinct = {str(fault): fault for fault in faults[: 5 * _MOST_FAULTS]}
         raise InputError(*list(distinct.values())[:_MOST_FAULTS])
     return replace(plan, exact=exact_plan)
+
+
+def _differing_columns(plan: Plan, exact: Plan) -> Iterator[Diagnostic]:
+    """Both models read the same data, so a column cannot hold rows in one and something else in the other."""
+    theirs = {(table.name, column.name): column for table in exact.tables for column in table.columns}
+    for table in plan.tables:
+        for column in table.columns:
+            if (other := theirs.get((table.name, column.name), column)).table != column.table:
+                message = f"the exact model declares {table.name}.{column.name} otherwise, at {other.span}"
+                yield Diagnostic("duplicate-name", message, column.span, "declare it alike in both")
 
 
 class _Planner:
@@ -73,7 +83,7 @@ class _Planner:
                     case syntax.Scale():
                         scales.append(self._scale(node))
                     case syntax.Tighten():
-                        tighten += [self._declared(name, "a variable").name for name in node.names]
+                        tighten += [self._declared(name).name for name in node.names]
                     case syntax.Using():
                         linear = self._choice(node.choice, ("linear",)) == "linear"
                     case syntax.Let() | syntax.Param() | syntax.TableDeclaration():
@@ -104,6 +114,9 @@ class _Planner:
         for column in node.columns:
             if names.count(column.name) > 1:
                 raise refusal("duplicate-name", f"'{node.name}' has two columns '{column.name}'", column.span)
+            if column.table and column.default:
+                message = f"'{column.name}' holds rows of '{column.table}', so it cannot have a default"
+                raise refusal("not-data", message, column.span, "give every row its own in the data")
             if column.table:
                 resolver.table_of(syntax.Name(column.span, column.table))
             if column.default:
@@ -172,8 +185,9 @@ class _Planner:
             raise refusal("unknown-encoding", f"'{choice.name}' cannot be used here", choice.span, hint)
         return choice.name if choice else None
 
-    def _declared(self, name: syntax.Expr, what: str) -> syntax.Variable | syntax.Hermitian:
-        kinds = syntax.Hermitian if "Hermitian" in what else syntax.Variable | syntax.Hermitian
+    def _declared(self, name: syntax.Expr, hermitian: bool = False) -> syntax.Variable | syntax.Hermitian:
+        what = "a Hermitian variable" if hermitian else "a variable"
+        kinds = syntax.Hermitian if hermitian else syntax.Variable | syntax.Hermitian
         known = {key: item for key, item in self.namespace.declarations.items() if isinstance(item, kinds)}
         text = name.name if isinstance(name, syntax.Name | syntax.Index) else name.span.text
         if text not in known:
@@ -222,7 +236,7 @@ class _Planner:
                 "wrong-arguments", "psd() takes the name of a Hermitian variable", arguments[0].span
             )
         size = self.resolver.real_data(arguments[1], self.resolver.top) if arguments[1:] else None
-        variable = self._declared(arguments[0], "a Hermitian variable")
+        variable = self._declared(arguments[0], hermitian=True)
         return replace(statement, semidefinite=variable.name, block_size=size)
 
     def _relations(self, body: syntax.Expr, context: Context) -> Iterator[tuple[str, Sense, Term]]:
@@ -269,7 +283,7 @@ class _Planner:
 
     def _scale(self, node: syntax.Scale) -> Scale:
         context = self._static_context(node.binders, node.where)
-        name = self._declared(node.entry, "a Hermitian variable").name
+        name = self._declared(node.entry, hermitian=True).name
         self.resolver.number(node.entry, context)
         table = self.resolver.domains(self.namespace.declarations[name])[0]
         first, second = (self.resolver.index(index, table, context).real for index in node.entry.indices)

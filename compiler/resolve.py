@@ -295,6 +295,8 @@ class Resolver:
         if row.table is None:
             message = f"only a table's row has columns, but this is {row.description}"
             raise refusal("unknown-column", message, node.row.span)
+        if row.variable or row.dynamic:
+            raise refusal("not-data", "a row must be data", node.row.span)
         table = self.namespace.declarations[row.table]
         assert isinstance(table, syntax.TableDeclaration)
         columns = {column.name: column for column in table.columns}

@@ -18,7 +18,7 @@ from hullc.compiler.planner import make_plan
 from hullc.grammar.diagnostics import Diagnostic, InputError, refusal, suggestion
 from hullc.inputs import DataSource, ModelSource, checked_settings, read_model
 from hullc.output import check_writable, csv_cell, write_atomically
-from hullc.result import BoundError, Result, _outward
+from hullc.result import BoundError, Result, outward
 
 _FROM_RESULT = ("status", "sense", "bound", "certified", "incumbent", "gap_percent", "stopped")
 _SIZE = ("variables", "rows", "cones")
@@ -105,6 +105,8 @@ def compare(
         if options.get(name):
             raise refusal("bad-option", f"{name} names the file of one solve, so compare cannot take it")
     without, params = _listed(without), params or {}
+    if not isinstance(params, Mapping):
+        raise refusal("bad-option", "params must map names to numbers")
     entrants = [_entrant(model, number, params) for number, model in enumerate(_listed(models), 1)]
     _check_names(without, [own.cuts for own in entrants], "cut", "--without", entrants)
     _check_names(params, [own.params for own in entrants], "parameter", "--set", entrants)
@@ -192,10 +194,8 @@ def _entrant(model: ModelSource, number: int, params: Params) -> _Entrant:
         plan = make_plan(text)
     except InputError as error:
         return _Entrant(model, label, paths=paths, faults=error.diagnostics)
-    cuts = tuple(statement.name for statement in plan.statements if statement.kind == "cut")
-    names = (*plan.params, *(plan.exact.params if plan.exact else ()))
-    checked_settings(plan, {name: value for name, value in params.items() if name in names})
-    return _Entrant(model, label, cuts, names, paths)
+    checked_settings(plan, {name: value for name, value in params.items() if name in plan.all_params})
+    return _Entrant(model, label, plan.cuts, plan.all_params, paths)
 
 
 def _files(source: DataSource) -> tuple[Path, ...]:
@@ -234,7 +234,7 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         return "" if row[key] is None else format(row[key], form)
 
     side = "lower" if row["sense"] == "minimize" else "upper"
-    bound = row["status"].replace("_", " ") if row["bound"] is None else _outward(row["bound"], side)
+    bound = row["status"].replace("_", " ") if row["bound"] is None else outward(row["bound"], side)
     notes = [
         (row["error"] or "").partition(":")[0],
         f"stopped: {row['stopped'].replace('_', ' ')}" if row["stopped"] else "",

@@ -65,7 +65,7 @@ class Compiled:
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
-        return (*self.input_warnings, *unbounded_warnings(self.relaxation))
+        return (*self.input_warnings, *(unbounded_warnings(self.relaxation) if self.relaxer else ()))
 
     @property
     def input_warnings(self) -> tuple[Diagnostic, ...]:
@@ -75,8 +75,7 @@ class Compiled:
     def exact(self) -> Problem:
         """The problem that incumbents must be feasible for: the exact model, without its cuts."""
         plan = self.problem.plan.exact or self.problem.plan
-        cuts = [statement.name for statement in plan.statements if statement.kind == "cut"]
-        exact = instantiate(plan, self.data, replace(self.choices, encoding="mccormick", without=cuts))
+        exact = instantiate(plan, self.data, replace(self.choices, encoding="mccormick", without=plan.cuts))
         if exact.sense != self.problem.sense:
             message = "this model and its exact model optimise in opposite directions"
             raise refusal("objective-count", message, self.problem.statements[0].source.span)
@@ -152,7 +151,7 @@ def checked_choices(
     without = (
         tuple(without) if isinstance(without, Iterable) and not isinstance(without, str) else (str(without),)
     )
-    cuts = [statement.name for statement in plan.statements if statement.kind == "cut"]
+    cuts = plan.cuts
     for name in without:
         if name not in cuts:
             hint = suggestion(name, cuts, f"its cuts are: {', '.join(cuts) or 'none'}")

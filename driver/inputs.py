@@ -68,9 +68,7 @@ def read_data(
         return load_grid(data, assume_angle=assume_angle), (path,) if path else ()
     from hullc.datafiles import load_tables
 
-    tables = {table.name: table for own in (plan.exact, plan) if own for table in own.tables}
-    dataset = load_tables(data, tuple(tables.values()))
-    params = _params(plan)
+    dataset, params = load_tables(data, tuple(plan.all_tables.values())), plan.all_params
     unused = [
         warning("data-unused", f"the model has no parameter '{name}'", dataset.name, suggestion(name, params))
         for name in dataset.scalars
@@ -85,7 +83,7 @@ def read_data(
 def checked_settings(plan: Plan, settings: Mapping[str, float | str] | None) -> dict[str, float]:
     if not isinstance(settings or {}, Mapping):
         raise refusal("bad-option", "params must map names to numbers")
-    known = _params(plan)
+    known = plan.all_params
     numbers = {}
     for name, value in (settings or {}).items():
         if name not in known:
@@ -98,7 +96,3 @@ def checked_settings(plan: Plan, settings: Mapping[str, float | str] | None) -> 
         if math.isnan(numbers[name]):
             raise refusal("bad-option", f"{name} must be a number, true or false, not '{value}'", "--set")
     return numbers
-
-
-def _params(plan: Plan) -> list[str]:
-    return list(dict.fromkeys([*plan.params, *(plan.exact.params if plan.exact else ())]))

@@ -52,8 +52,7 @@ def _of_matrices(usage: Usage, violations: Sequence[Violation]) -> Iterator[Netw
 
 
 def _of_tables(usage: Usage, violations: Sequence[Violation]) -> Iterator[Network]:
-    plan, tables = usage.problem.plan, usage.compiled.data.tables
-    declared = {table.name: table for own in (plan.exact, plan) if own for table in own.tables}
+    declared, tables = usage.problem.plan.all_tables, usage.compiled.data.tables
     for own in sorted(violations, key=lambda own: (own.of != "model", -float(np.nanmax(own.values)))):
         columns = [column for column in declared[own.table].columns if column.table] if own.table else []
         ends = [one for one in columns if sum(one.table == other.table for other in columns) == 2][:2]

@@ -132,6 +132,40 @@ def test_data_in_the_place_of_the_model(data):
         hullc.solve(data, "soc")
 
 
+def relaxation_of(folder, exact, relaxed):
+    (folder / "exact.hull").write_text(exact)
+    (folder / "relaxed.hull").write_text(f'relaxes "exact.hull"\n{relaxed}')
+    return folder / "relaxed.hull"
+
+
+@pytest.mark.parametrize("column", ["least", "least = 0"])
+def test_the_exact_model_reads_columns_that_its_relaxation_leaves_out(tmp_path, column):
+    rest = "var x[i in n] in [{}, 9]\nminimize: sum(i in n, i.c * x[i])\n"
+    model = relaxation_of(
+        tmp_path, f"table n(c, {column})\n{rest.format('i.least')}", f"table n(c)\n{rest.format(0)}"
+    )
+    result = hullc.solve(model, {"n": {"c": [1], "least": [5]}})
+    assert (result.bound, result.incumbent) == pytest.approx((0, 5), abs=1e-6)
+    assert not result.exact
+
+
+def test_a_column_holds_the_same_in_both_models(tmp_path):
+    rest = "table n\nvar x in [0, 1]\nminimize: x\n"
+    model = relaxation_of(tmp_path, f"table a(to in n)\n{rest}", f"table a(to)\n{rest}")
+    with pytest.raises(hullc.InputError, match=r"(?s)duplicate-name.*declares a\.to otherwise"):
+        hullc.compile(model, {"n": [4], "a": {"to": [4]}})
+
+
+def test_a_grid_is_read_for_the_exact_models_sake(tmp_path):
+    exact = "use grid\nvar x in [0, 1]\nminimize: x + sum(i in bus, 1)\n"
+    result = hullc.solve(relaxation_of(tmp_path, exact, "var x in [0, 1]\nminimize: x\n"), GRID)
+    assert result.incumbent == pytest.approx(6)
+
+
+def test_an_infeasible_model_can_list_its_warnings():
+    assert hullc.compile("var x in [0, 1]\nconstraint c: x >= 2\nminimize: x\n").warnings == ()
+
+
 def test_unknown_model():
     with pytest.raises(hullc.InputError, match=r"(?s)unknown-model.*did you mean 'soc'"):
         hullc.solve("socc", GRID)
