@@ -13,12 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hullc.backends.repair import corrected, without_rows_of
+from hullc.lowering.arrays import COEFFICIENT_ERROR
 from hullc.lowering.program import Cones, Program, hermitian_lines, hermitian_matrices
 
 ROUNDOFF = 2.0**-52
-# The proof holds for every program whose entries differ from these by this fraction, which allows for the
-# rounding in the rules that computed them.
-COEFFICIENT_ERROR = 2.0**-46
 _SHRINKS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
 _UNDERFLOW = 1e-290
 

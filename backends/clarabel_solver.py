@@ -94,7 +94,7 @@ def solve(program: Program, settings: Settings) -> Solution:
     z = np.array(answer.z)[len(bounded) :] / scale
     z = np.r_[z[:plain], z[plain:] @ embedding]
     has_point = status not in ("infeasible", "unbounded") and np.isfinite(x).all()
-    return Solution(status, x if has_point else None, z, time.perf_counter() - started, answer.iterations)
+    return Solution(status, x if has_point else None, z, time.perf_counter() - started)
 
 
 def _options(settings: Settings, overrides: dict[str, Any]) -> Any:

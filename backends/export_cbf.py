@@ -15,7 +15,7 @@ def cbf_text(program: Program, columns: np.ndarray, rows: np.ndarray, maximize: 
     # The format's rows are A x + b in K. Here b is a last column, until it is written.
     padding = sparse.csr_array((len(program.b), len(cost) - len(program.cost)))
     affine = sparse.hstack([-program.A, padding, sparse.csr_array(program.b[:, None])], format="csr")
-    scalar = cones.linear + int(cones.second_order.sum())
+    scalar = cones.scalar
     bounds, epigraph = _bound_rows(program, len(cost)), _epigraph_rows(program, len(cost))
     matrix = sparse.vstack([affine[:scalar], bounds, epigraph], format="csr")
     domains = [("L=", cones.zero), ("L+", cones.nonnegative)]

@@ -84,7 +84,6 @@ def _solve_natively(program: Program, settings: Settings, model: Any) -> Solutio
     model.setMObjective(curvature, scale * program.cost, 0.0, x, x, x)
     model.Params.QCPDual = 1
     model.Params.BarConvTol = model.Params.BarQCPConvTol = min(settings.tolerance / 10, 1.0)
-    model.Params.NumericFocus = settings.attempt % 4
 
     status = _optimize(model, settings, settings.time_limit)
     point, prices = _attribute(x, "X") if status == "optimal" else None, _attribute(rows, "Pi")
@@ -94,7 +93,7 @@ def _solve_natively(program: Program, settings: Settings, model: Any) -> Solutio
     value = program.objective(point)
     allowed = 1e2 * settings.tolerance * max(abs(value), 1e-3 / scale)
     status = "optimal" if abs(value - certify(program, z).bound) <= allowed else "inaccurate"
-    return Solution(status, point, z, 0.0, model.BarIterCount)
+    return Solution(status, point, z, 0.0)
 
 
 def _solve_linearly(
@@ -152,7 +151,6 @@ class _Simplex:
         model.Params.Method = GRB.METHOD_DUAL
         model.Params.InfUnbdInfo = 1
         model.Params.FeasibilityTol = model.Params.OptimalityTol = FEASIBILITY
-        model.Params.NumericFocus = settings.attempt % 4
 
     def add_columns(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.x = self.model.addMVar(len(cost), lower, upper, cost)

@@ -48,8 +48,7 @@ class _Highs:
         self.refused = False
         for name, value in _OPTIONS.items():
             self.highs.setOptionValue(name, value)
-        self._choose(safe=settings.attempt > 0)
-        self.highs.setOptionValue("random_seed", settings.attempt)
+        self._choose(safe=False)
         if stop := settings.stop:
 
             def poll(event: Any) -> None:

@@ -24,7 +24,7 @@ SOLVERS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """`attempt` counts retries: a back end may scale or regularise differently on each.
+    """`attempt` counts retries: only Clarabel is retried, scaled and regularised differently each time.
 
     `stop` is polled where the solver allows it, and ends the solve with the point reached so far.
     """
@@ -47,7 +47,6 @@ class Solution:
     x: np.ndarray | None
     z: np.ndarray | None
     seconds: float
-    iterations: int = 0
 
 
 def backend(name: str) -> Callable[[Program, Settings], Solution]:

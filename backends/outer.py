@@ -22,8 +22,8 @@ from hullc.lowering.program import Program
 # Simplex solvers are asked for this feasibility. A cut must be deeper, or they would ignore it.
 FEASIBILITY = 1e-8
 _SHALLOWEST = 3 * FEASIBILITY
-# The largest cost coefficient after scaling, per attempt.
-_COST_SIZES = (100.0, 1.0, 1e4)
+# The largest cost coefficient after scaling.
+_COST_SIZE = 100.0
 _FIRST_TANGENTS = 5
 _OLDEST = 4
 _STALL = 4
@@ -84,7 +84,7 @@ def solve_by_cuts(
         duals.append(np.zeros(height))
     z = max(duals, key=lambda z: certify(program, z).bound) if len(duals) > 1 else next(iter(duals), None)
     x = None if search.x is None or status in ("infeasible", "unbounded") else search.x[:width]
-    return Solution(status, x, z, time.perf_counter() - started, search.iterations)
+    return Solution(status, x, z, time.perf_counter() - started)
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ class _Search:
         self.iterations = 0
 
         size = max(np.abs(program.cost).max(initial=0.0), program.quadratic.max(initial=0.0)) or 1.0
-        self.scale = _COST_SIZES[settings.attempt % len(_COST_SIZES)] / size
+        self.scale = _COST_SIZE / size
         self.curved = np.flatnonzero(program.quadratic)
         self.curvature = self.scale * program.quadratic[self.curved]
         # Solvers treat a program with no columns as a special case, so there is always a last, fixed one.

@@ -97,7 +97,7 @@ def disaggregated(program: Program) -> tuple[Program, np.ndarray]:
         blocks.append(rows)
     if total == height:
         return program, np.arange(height)
-    hermitian = np.arange(cones.linear + cones.second_order.sum(), height)
+    hermitian = np.arange(cones.scalar, height)
     origin = np.concatenate([np.arange(cones.linear), *(rows.ravel() for rows in blocks), hermitian])
     sizes = np.concatenate([np.full(len(rows), rows.shape[1]) for rows in blocks])
     zeros = np.zeros(total - height)

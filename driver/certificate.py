@@ -203,16 +203,8 @@ def read_certificate(path: Path) -> Certificate:
 
 
 _FAULTS = (
-    *(KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError, RecursionError, EOFError),
-    *(
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-        NotImplementedError,
-        RuntimeError,
-        OSError,
-        MemoryError,
-    ),
+    *(LookupError, TypeError, ValueError, AttributeError, OverflowError, RuntimeError, MemoryError),
+    *(EOFError, OSError, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
 )
 
 

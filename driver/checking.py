@@ -28,7 +28,7 @@ from hullc.search.clock import Clock
 _TOLERANCE, _SHARE = 1e-6, 1e-8
 _SECONDS = 30.0
 _SHOWN = 12
-_UNDEFINED = "undefined"
+_UNDEFINED, _WORSE = "undefined", "worse objective"
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,10 @@ class Violation:
             return f"{self.location}: {self.statement}{self.index} is undefined\n    at {at}"
         where = "" if self.rule == "as written" else f" in its row from the rule '{self.rule}'"
         lines = [f"{self.location}: {self.statement}{self.index} is violated by {self.violation:.3g}{where}"]
+        if self.rule == _WORSE:
+            lines = [
+                f"{self.location}: {self.statement} is {self.violation:.3g} worse than the exact objective"
+            ]
         lines.append("    at " + ", ".join(f"{name} = {value:.6g}" for name, value in self.point.items()))
         if self.bounds:
             lines.append(
@@ -178,7 +182,7 @@ class _Tester:
             self._note(
                 0,
                 0,
-                "the objective is worse than the exact model's",
+                _WORSE,
                 above,
                 np.flatnonzero(self.problem.cost),
                 x,

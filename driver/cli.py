@@ -123,6 +123,7 @@ def compile(
     """Write the relaxation as a file for another solver."""
     with _running(json):
         from hullc.backends.export import check_ending
+        from hullc.result import size_text
 
         _check_outputs([output], [model, data])
         check_ending(Path(output).suffix)
@@ -132,7 +133,7 @@ def compile(
         if json:
             show_json({"output": output, "size": compiled.size, "assumptions": compiled.assumptions})
             return
-        show(f"wrote {output}: " + ", ".join(f"{count:,} {name}" for name, count in compiled.size.items()))
+        show(f"wrote {output}: {size_text(compiled.size)}")
         for assumption in compiled.assumptions:
             show(f"assumed: {assumption}")
 

@@ -64,7 +64,7 @@ Seed = Annotated[int, Option("--seed", metavar="N", min=0, help="Seed for choosi
 def model_options(
     encoding: str, without: list[str] | None, settings: list[str] | None, assume_angle: float | None
 ) -> dict[str, Any]:
-    """The keyword arguments that every function of the API takes."""
+    """The keyword arguments of the API that say how a model is compiled."""
     params: dict[str, str] = {}
     for setting in settings or ():
         name, equals, value = (part.strip() for part in setting.partition("="))

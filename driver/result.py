@@ -93,7 +93,7 @@ class Result:
         elif self.bound is None:
             lines = [("status", "no bound was proved")]
         else:
-            lines = [(f"{side} bound", f"{_outward(self.bound, side)} (certified)")]
+            lines = [(f"{side} bound", f"{outward(self.bound, side)} (certified)")]
         if self.incumbent is not None:
             lines.append(("incumbent", f"{self.incumbent:.10g}"))
         if self.gap_percent is not None:
@@ -101,7 +101,14 @@ class Result:
         if self.exact:
             lines.append(("exact", "the relaxed point satisfies the exact model"))
         if self.rounds or self.nodes:
-            lines.append(("search", f"{self.rounds} rounds of tightening, {self.nodes} nodes"))
+            lines.append(
+                (
+                    "search",
+                    size_text({"rounds": self.rounds})
+                    + " of tightening, "
+                    + size_text({"nodes": self.nodes}),
+                )
+            )
         reasons = {
             "time_limit": "at the time limit",
             "interrupt": "by Ctrl-C",
@@ -109,7 +116,7 @@ class Result:
         }
         lines.append(("stopped", reasons.get(self.stopped or "", "")))
         lines += [("assumed", assumption) for assumption in self.assumptions]
-        lines.append(("size", ", ".join(f"{count:,} {name}" for name, count in self.size.items())))
+        lines.append(("size", size_text(self.size)))
         lines.append(("seconds", ", ".join(f"{name} {value:.2f}" for name, value in self.seconds.items())))
         return [(name, text) for name, text in lines if text]
 
@@ -124,7 +131,11 @@ class Result:
         return f"<table>{''.join(rows)}</table>"
 
 
-def _outward(bound: float, side: str) -> str:
+def size_text(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {name[:-1] if count == 1 else name}" for name, count in counts.items())
+
+
+def outward(bound: float, side: str) -> str:
     """Ten digits that are still a bound."""
     rounded = Context(prec=10, rounding=ROUND_FLOOR if side == "lower" else ROUND_CEILING).create_decimal(
         bound

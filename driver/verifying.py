@@ -1,8 +1,8 @@
 """`hullc verify`: prove a certificate's bound again, with no solver.
 
-This file and `backends/certify.py` are the checker. The invariant of `_Checker` is that its box holds every
-point of the starting box whose objective is at most its ceiling, so any bound proved on that box, capped at
-the ceiling, holds on the starting box.
+This file, `backends/certify.py` and `backends/repair.py` are the checker. The invariant of `_Checker` is that
+its box holds every point of the starting box whose objective is at most its ceiling, so any bound proved on
+that box, capped at the ceiling, holds on the starting box.
 """
 
 from __future__ import annotations

@@ -1,13 +1,10 @@
-"""Expressions and statements as model text, LaTeX or MathML, all generated from the syntax tree."""
+"""Expressions and statements as LaTeX or MathML, generated from the syntax tree."""
 
 from __future__ import annotations
 
 from hullc.grammar.notation import Latex, MathML
-from hullc.grammar.plain import to_text
 from hullc.grammar.syntax import Node
 from hullc.grammar.typeset import Typesetter
-
-__all__ = ["to_latex", "to_mathml", "to_text"]
 
 
 def to_latex(node: Node) -> str:
@@ -15,8 +12,7 @@ def to_latex(node: Node) -> str:
     return Typesetter(Latex()).node(node)
 
 
-def to_mathml(node: Node, display: bool = True) -> str:
+def to_mathml(node: Node) -> str:
     """One `<math>` element that is safe to place in a page. A row's name is left to the caller."""
     body = Typesetter(MathML()).node(node)
-    mode = "block" if display else "inline"
-    return f'<math xmlns="http://www.w3.org/1998/Math/MathML" display="{mode}">{body}</math>'
+    return f'<math xmlns="http://www.w3.org/1998/Math/MathML" display="block">{body}</math>'

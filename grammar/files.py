@@ -39,14 +39,13 @@ class _File:
 class ModelText:
     """A model with its includes expanded in place.
 
-    `sources` and `uses` are its own; `paths` and `warnings` also cover the exact model.
+    `uses`, `paths` and `warnings` also cover the exact model.
     """
 
     name: str
     statements: tuple[Statement, ...] = field(repr=False)
     exact: ModelText | None
     uses: tuple[str, ...]
-    sources: tuple[Source, ...] = field(compare=False)
     paths: tuple[Path, ...] = field(compare=False)
     warnings: tuple[Diagnostic, ...] = field(compare=False)
     _root: _File = field(compare=False, repr=False)
@@ -154,10 +153,10 @@ class _Expansion:
                 message = f"this model is not exact: it has a 'relaxes' of its own, at {link.span}"
                 raise refusal("exact-model-relaxes", message, named_by.span, f"name {link.path!r} instead")
             exact = _Expansion(self.resolve).model(file, PureWindowsPath(link.path).stem, link)
-        sources = tuple(file.source for file in self.files)
         paths = [file.path for file in self.files if file.path]
-        warnings = [encoding_warning(source, scan(source.text)) for source in sources]
+        warnings = [encoding_warning(file.source, scan(file.source.text)) for file in self.files]
         if exact:
+            self.uses |= dict.fromkeys(exact.uses)
             paths += exact.paths
             warnings += exact.warnings
         return ModelText(
@@ -165,7 +164,6 @@ class _Expansion:
             tuple(self.statements),
             exact,
             tuple(self.uses),
-            sources,
             tuple(dict.fromkeys(paths)),
             tuple(dict.fromkeys(filter(None, warnings))),
             root,

@@ -84,7 +84,7 @@ class Stop:
     before: tuple[Token, ...]
     expected: Collection[str]
     brackets: tuple[Token, ...]
-    keyword: str | None
+    keyword: str
 
     def span(self, token: Token) -> Span:
         return Span(self.source, token.start_pos or 0, token.end_pos or 0)
@@ -119,9 +119,7 @@ def explain(stop: Stop) -> Diagnostic:
 
 def _unfinished(stop: Stop) -> Diagnostic | None:
     if not stop.before:
-        return (
-            stop.fault("expected a value", "write a number, such as 1.5") if stop.token.type == END else None
-        )
+        return None
     if stop.took_keyword_for_name:
         last, wanted = stop.before[-2], "more"
     elif stop.token.type == END or stop.starts_statement(stop.token):
@@ -263,7 +261,7 @@ def _wanted(stop: Stop) -> str:
     if "NAME" in stop.expected and ":" not in stop.expected:
         return "a name"
     if "var" in stop.expected or END in stop.expected:
-        options.append("the end of the statement" if stop.keyword else "the end of the value")
+        options.append("the end of the statement")
     return " or ".join(filter(None, [", ".join(options[:-1]), *options[-1:]]))
 
 
@@ -278,7 +276,7 @@ def _awaited(stop: Stop) -> str | None:
 def _form(stop: Stop) -> str:
     if _awaited(stop) in ("then", "else"):
         return "the form is: if condition then a else b"
-    return f"the form is: {_FORMS[stop.keyword]}" if stop.keyword else "write one value, such as 1.5 or pi/6"
+    return f"the form is: {_FORMS[stop.keyword]}"
 
 
 def _quoted(token: Token) -> str:

@@ -98,7 +98,7 @@ class _Attempt:
         self.parser: InteractiveParser = _grammar().parse_interactive("")
         self.recent: deque[Token] = deque(maxlen=3)
         self.brackets: list[Token] = []
-        self.keyword: str | None = None
+        self.keyword = ""
 
     def run(self) -> Any:
         with _builder_lock, collector_paused():

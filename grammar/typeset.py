@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from hullc.grammar import syntax
 from hullc.grammar.layout import Level, digits, level
 from hullc.grammar.notation import GREEK, Notation
-from hullc.grammar.plain import to_text
 from hullc.grammar.syntax import Expr, Node
 
 _SYMBOLS = {"-": "−", "==": "=", "<=": "≤", ">=": "≥", "!=": "≠"}
@@ -34,8 +33,6 @@ class Typesetter:
                 return self._for_all(goal, (), node.where)
             case syntax.Let():
                 return self._for_all(self._relation(self._declared(node), "≔", node.body), node.binders, None)
-            case syntax.Param(default=Expr() as default):
-                return self._relation(self._name(node.name), "=", default)
             case syntax.Variable():
                 return self._for_all(self._variable(node), node.binders, node.where)
             case syntax.Hermitian():
@@ -46,7 +43,7 @@ class Typesetter:
                     product = out.row((vector, out.superscript(vector, out.word("H"))))
                     parts += [out.phrase(", standing for "), product]
                 return out.row(parts)
-        return out.phrase(to_text(node))
+        raise TypeError(f"a {type(node).__name__} has no formula")
 
     def _variable(self, node: syntax.Variable) -> str:
         out = self.out
@@ -133,7 +130,7 @@ class Typesetter:
                 return out.fenced("{", self._joined(ends, out.symbol(",")), "}")
             case syntax.Binder():
                 return out.row((self._name(node.name), out.symbol("∈"), self._domain(node.domain)))
-        return out.phrase(to_text(node))
+        raise TypeError(f"a {type(node).__name__} has no formula")
 
     def _domain(self, node: syntax.Name | syntax.Range) -> str:
         return self.out.word(node.name) if isinstance(node, syntax.Name) else self._expression(node)

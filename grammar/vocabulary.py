@@ -41,4 +41,4 @@ FUNCTIONS = (
     "tan",
     "ub",
 )
-CONSTANTS = ("inf", "pi")
+CONSTANTS = ("false", "inf", "pi", "true")

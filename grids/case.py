@@ -49,8 +49,8 @@ class Findings:
     def fault(self, code: str, message: str, place: Span | None, hint: str) -> None:
         self.faults.append(Diagnostic(code, message, place or self.name, hint))
 
-    def note(self, code: str, message: str, hint: str = "") -> None:
-        self.notes.append(warning(code, message, self.name, hint))
+    def note(self, code: str, message: str) -> None:
+        self.notes.append(warning(code, message, self.name))
 
     def raise_faults(self) -> None:
         if self.faults:

@@ -54,7 +54,7 @@ def add_costs(case: Case, network: Network) -> tuple[dict[str, Table], dict[str,
     higher = {"power": powers + 3.0, "coefficient": costs.coefficients[terms, powers + 3]}
     tables = {"costterm": owners(terms) | higher, "curve": owners(costs.curves), "piece": costs.pieces}
     tables |= _add_dcline_costs(case, network)
-    return {name: _numbered(table) for name, table in tables.items()}, missing
+    return {name: Table.numbered(table) for name, table in tables.items()}, missing
 
 
 def _add_dcline_costs(case: Case, network: Network) -> dict[str, Columns]:
@@ -66,10 +66,6 @@ def _add_dcline_costs(case: Case, network: Network) -> dict[str, Columns]:
     for power in range(3):
         columns[f"c{power}"] = costs.coefficients[:, power].copy() if len(rows) else np.zeros(len(dcline))
     return {"dccurve": {"dcline": costs.curves}, "dcpiece": costs.pieces}
-
-
-def _numbered(columns: Columns) -> Table:
-    return Table(np.arange(1, len(next(iter(columns.values()))) + 1), columns)
 
 
 def _cost_rows(costs: Rows, listed: Rows, live: Rows, copies: tuple[int, ...]) -> Rows:

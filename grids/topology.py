@@ -49,10 +49,6 @@ class GridTables(Mapping[str, Table]):
         return len(self._names)
 
 
-def _numbered(columns: dict[str, np.ndarray]) -> Table:
-    return Table(np.arange(1, len(next(iter(columns.values()))) + 1), columns)
-
-
 def _neighbours(bus: Table, pair: Table) -> list[list[int]]:
     return neighbour_lists(len(bus), pair.columns["from"].tolist(), pair.columns["to"].tolist())
 
@@ -75,8 +71,8 @@ def _cycle_tables(bus: Table, pair: Table, name: str) -> dict[str, Table]:
     walks.sort(key=len)
     owners, sources, targets = _steps(walks)
     return {
-        "cycle": _numbered({"length": np.bincount(owners).astype(np.float64)}),
-        "step": _numbered({"cycle": owners, "from": sources, "to": targets}),
+        "cycle": Table.numbered({"length": np.bincount(owners).astype(np.float64)}),
+        "step": Table.numbered({"cycle": owners, "from": sources, "to": targets}),
     }
 
 
@@ -102,10 +98,10 @@ def _chord_tables(bus: Table, pair: Table, cycle: Table, step: Table) -> dict[st
     upper = _chord_limits(np.column_stack([high, -low]).ravel(), owners, legs, sides)
     chord = {"from": ends[0], "to": ends[1], "angmin": -upper[1::2], "angmax": upper[0::2].copy()}
     return {
-        "triangle": _numbered(dict(zip("abc", polygons[0], strict=True))),
-        "quad": _numbered(dict(zip("abcd", polygons[1], strict=True))),
+        "triangle": Table.numbered(dict(zip("abc", polygons[0], strict=True))),
+        "quad": Table.numbered(dict(zip("abcd", polygons[1], strict=True))),
         "chord": Table(pair_ids(bus.ids, ends[0], ends[1]), chord),
-        "leg": _numbered({"chord": owners, "pair": legs // 2, "sign": 1.0 - 2.0 * (legs % 2)}),
+        "leg": Table.numbered({"chord": owners, "pair": legs // 2, "sign": 1.0 - 2.0 * (legs % 2)}),
     }
 
 

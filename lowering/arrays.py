@@ -9,6 +9,9 @@ import numpy as np
 
 # More than the relative error of a few floating-point operations and one call of a library function.
 PADDING = 2.0**-48
+# Proofs and propagation hold for every row whose entries differ from the computed ones by this fraction,
+# which allows for the rounding in the rules.
+COEFFICIENT_ERROR = 2.0**-46
 # Below this a result may have underflowed, and its relative error says nothing.
 _TINY = 1e-300
 

@@ -39,7 +39,7 @@ class ConeFinder:
         """The cones; the rows that they replace; and the rest, with the other side of each such equality."""
         curved = rows.count(~self.problem.is_variable[rows.matrix.indices]) == rows.lengths
         if self.problem.plan.linear or not curved.any():
-            return [], rows[np.zeros(0, dtype=np.int64)], rows
+            return [], rows.none(), rows
         source = np.r_[np.flatnonzero(curved), np.flatnonzero(curved & rows.equal)]
         sides = Rows.stack(
             [rows[source[: curved.sum()]].one_sided(), rows[source[curved.sum() :]].reversed()]
@@ -106,9 +106,17 @@ class ConeFinder:
             "ball", rows, own, np.arange(1, parts.shape[1] + 1), parts, weights, constants, gain
         )
 
-    def _rotated(self, rows: Rows, *arrays: np.ndarray) -> Block:
+    def _rotated(
+        self,
+        rows: Rows,
+        own: np.ndarray,
+        sides: np.ndarray,
+        roots: np.ndarray,
+        weights: np.ndarray,
+        constant: np.ndarray,
+        size: np.ndarray,
+    ) -> Block:
         """|u|^2 <= x y as the cone (x/a + y/b, x/a - y/b, 2 u / sqrt(a b)), for typical sizes a and b."""
-        own, sides, roots, weights, constant, size = arrays
         upper = self.box.upper[sides]
         typical = np.clip(np.where(np.isfinite(upper), 0.1 * upper, 1.0), 1.0, 1e6)
         both = np.sqrt(typical.prod(axis=1))
@@ -120,8 +128,17 @@ class ConeFinder:
         columns = np.hstack([sides, sides, roots])
         return self._block("rotated cone", rows, own, lines, columns, values, constants, 4 / both**2 / size)
 
-    def _block(self, rule: str, rows: Rows, own: np.ndarray, *arrays: np.ndarray) -> Block:
-        lines, columns, values, constants, gain = arrays
+    def _block(
+        self,
+        rule: str,
+        rows: Rows,
+        own: np.ndarray,
+        lines: np.ndarray,
+        columns: np.ndarray,
+        values: np.ndarray,
+        constants: np.ndarray,
+        gain: np.ndarray,
+    ) -> Block:
         size = constants.shape[1]
         places = (np.arange(len(own))[:, None] * size + lines).ravel(), columns.ravel()
         forms = sparse.csr_array((values.ravel(), places), shape=(constants.size, self.problem.size))

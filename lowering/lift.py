@@ -23,7 +23,7 @@ from hullc.lowering.problem import Pattern, Rows
 from hullc.lowering.variables import Variables, variable_columns
 
 # A longer `prod` is multiplied in blocks of this many real factors, so that each fits one vertex hull.
-_BLOCK = 8
+_BLOCK = limits.BAG
 # So is a monomial of more factors than this, whose partial products would take quadratic room.
 _LONGEST = 32
 
@@ -59,7 +59,7 @@ class Lifter:
         self.groups: dict[object, Group] = {}
         self._lifted: dict[tuple[Factor, Frame], np.ndarray] = {}
         self._products, self._counted = 0, set[tuple[tuple[Factor, ...], Frame]]()
-        self._complex: dict[object, tuple[np.ndarray, np.ndarray]] = {}
+        self._prods: dict[object, tuple[np.ndarray, np.ndarray]] = {}
 
     def pattern(
         self,
@@ -195,14 +195,14 @@ class Lifter:
     def _prod(self, factor: Factor, home: Frame) -> np.ndarray:
         term = factor.term
         key = (term.args, term.value[:2])
-        if key not in self._complex:
+        if key not in self._prods:
             inner, instances = self.evaluator.frame(term.value[1]), self._instances(home)
             elements = np.column_stack([self.column(part, inner, term) for part in factor.arguments])
             parts = np.empty((home.size, elements.shape[1]), dtype=np.int64)
             for lines, places in by_length(np.bincount(inner.positions_in(home), minlength=home.size)):
                 parts[lines] = self._multiply(elements[places], instances[lines], term.args)
-            self._complex[key] = parts[:, 0], parts[:, -1]
-        return self._complex[key][term.value[2:] == (1,)]
+            self._prods[key] = parts[:, 0], parts[:, -1]
+        return self._prods[key][term.value[2:] == (1,)]
 
     def _multiply(self, elements: np.ndarray, instances: np.ndarray, terms: tuple[Term, ...]) -> np.ndarray:
         """The product of each line of elements, which have one part or two, and a term to show for each."""

@@ -49,12 +49,12 @@ def work(program: Program) -> np.ndarray:
     """Per row, a rough measure of what it costs an interior-point solver."""
     costs = np.diff(program.A.indptr) + 2.0
     orders = program.cones.hermitian
-    costs[len(costs) - int((orders**2).sum()) :] += np.repeat(1.5 * orders**2 + 0.02 * orders**4, orders**2)
+    costs[program.cones.scalar :] += np.repeat(1.5 * orders**2 + 0.02 * orders**4, orders**2)
     return costs
 
 
 def clique_work(program: Program) -> float:
-    return float(work(program)[len(program.b) - int((program.cones.hermitian**2).sum()) :].sum())
+    return float(work(program)[program.cones.scalar :].sum())
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,10 @@ class Neighbourhoods:
             relaxation.origin[:, 3]
         ]
         self._cutoff = int(is_cutoff.argmax()) if is_cutoff.any() and duals is not None else None
-        costs = work(program)
-        self._work, self._budget = np.bincount(self._units, costs), budget
+        self._work, self._budget = np.bincount(self._units, work(program)), budget
         self._rows_of_model = np.bincount(self._units, is_cutoff) == 0
         self._usable = self._rows_of_model.copy()
-        cliques = self._units[len(costs) - int((program.cones.hermitian**2).sum()) :]
+        cliques = self._units[program.cones.scalar :]
         self._usable[cliques] &= self._work[cliques] <= _CLIQUE_SHARE * budget
         links = sparse.diags_array(self._usable.astype(float)) @ self._incidence
         links.eliminate_zeros()

@@ -80,6 +80,9 @@ class Rows:
         """Per row, how many of its stored coefficients are marked."""
         return np.bincount(self.entry_rows[entries], minlength=len(self))
 
+    def none(self) -> Rows:
+        return self[np.zeros(0, dtype=np.int64)]
+
     def reversed(self) -> Rows:
         """The other side of each row, as an inequality."""
         return Rows(-self.matrix, -self.rhs, self.equal & False, -self.sign, *self.origin)
@@ -118,6 +121,9 @@ class Junction:
     choice: Choice
     factors: np.ndarray
     products: np.ndarray
+
+    def __getitem__(self, lines: np.ndarray) -> Junction:
+        return Junction(self.choice, self.factors[lines], self.products[lines])
 
     def bounded(self, box: Box) -> np.ndarray:
         """The instances whose products are small enough for a hull. Larger rows would be left out."""

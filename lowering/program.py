@@ -32,8 +32,13 @@ class Cones:
         return self.zero + self.nonnegative
 
     @property
+    def scalar(self) -> int:
+        """The rows before the Hermitian ones."""
+        return self.linear + int(self.second_order.sum())
+
+    @property
     def rows(self) -> int:
-        return self.linear + int(self.second_order.sum() + (self.hermitian**2).sum())
+        return self.scalar + int((self.hermitian**2).sum())
 
     def second_order_rows(self) -> Iterator[np.ndarray]:
         """For each size in turn, the row numbers of the cones of that size, one cone to a line."""
@@ -41,7 +46,7 @@ class Cones:
 
     def hermitian_rows(self) -> Iterator[np.ndarray]:
         """For each order in turn, the row numbers of the cones of that order, one cone to a line."""
-        return _rows_by_size(self.hermitian**2, self.linear + int(self.second_order.sum()))
+        return _rows_by_size(self.hermitian**2, self.scalar)
 
 
 def _rows_by_size(sizes: np.ndarray, first: int) -> Iterator[np.ndarray]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hullc.lowering.arrays import PADDING, down, ramps, up
+from hullc.lowering.arrays import COEFFICIENT_ERROR, PADDING, down, ramps, up
 from hullc.lowering.fill import binding, fill
 from hullc.lowering.problem import Atoms, Box, Problem, Rows
 from hullc.lowering.rules.table import RULES
@@ -15,8 +15,6 @@ from hullc.lowering.variables import Hermitian
 
 # Bounds that cross by less than this share of their size may do so only through rounding in the data.
 _CROSSING = 1e-12
-# Relative rounding allowed for in the coefficients of a row, as in the proof of a bound.
-_ROW_ERROR = 2.0**-46
 _PASSES = 4
 
 
@@ -62,7 +60,7 @@ class _Inequalities:
         least = self.values * np.where(rising, box.lower[self.columns], box.upper[self.columns])
         infinite = ~np.isfinite(least)
         least[infinite] = 0.0
-        error = _ROW_ERROR + 2.0**-52 * (np.bincount(self.rows, minlength=len(self.rhs)) + 4)
+        error = COEFFICIENT_ERROR + 2.0**-52 * (np.bincount(self.rows, minlength=len(self.rhs)) + 4)
         room = self.rhs - self.total(least) + error * (self.total(np.abs(least)) + np.abs(self.rhs))
         limit = (room[self.rows] + least) / self.values
         current = np.where(rising, box.upper[self.columns], box.lower[self.columns])

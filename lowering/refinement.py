@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hullc.lowering.emit import Emitter
-from hullc.lowering.problem import Box, Junction, Problem
+from hullc.lowering.problem import Box, Problem
 from hullc.lowering.rules.curve import Curve
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.rules.vertices import hyperbola, plane
@@ -45,7 +45,7 @@ class Refinement:
             lines, rest = pool[:, 0].astype(np.int64), pool[:, 1:]
             if kind == "plane":
                 junction = problem.junctions[number]
-                chosen = Junction(junction.choice, junction.factors[lines], junction.products[lines])
+                chosen = junction[lines]
                 plane(emit, "separated hull cut", chosen, rest, box)
             elif kind in ("tangent", "hyperbola"):
                 atoms = problem.atoms[number]

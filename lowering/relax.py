@@ -9,7 +9,7 @@ import numpy as np
 from hullc.lowering.cones import ConeFinder
 from hullc.lowering.emit import Block, Emitter, written_blocks
 from hullc.lowering.hermitian import clique_block
-from hullc.lowering.problem import Atoms, Box, Junction, Problem, Rows
+from hullc.lowering.problem import Atoms, Box, Problem, Rows
 from hullc.lowering.propagate import Propagator, cutoff_limit, definitions
 from hullc.lowering.refinement import Refinement
 from hullc.lowering.relaxation import Relaxation, assemble
@@ -73,7 +73,7 @@ class Relaxer:
         is_cut = np.array([statement.kind == "cut" for statement in self.problem.statements])[rows.statement]
         products = np.isin(rows.matrix.indices, self.problem.steps[:, 0]) & is_cut[rows.entry_rows]
         if len(np.unique(rows.matrix.indices[products])) <= HELD_BACK_PRODUCTS:
-            return rows[np.zeros(0, dtype=np.int64)], rows
+            return rows.none(), rows
         held = rows.count(products) > 0
         return rows[np.flatnonzero(held)], rows[np.flatnonzero(~held)]
 
@@ -168,7 +168,7 @@ class Relaxer:
             lines = needs.either(junction.products).any(axis=1) & junction.bounded(box)
             if not lines.any():
                 continue
-            chosen = Junction(junction.choice, junction.factors[lines], junction.products[lines])
+            chosen = junction[lines]
             if junction.choice.encoding == "cuts":
                 starting_planes(emit, chosen, box)
             else:

@@ -43,9 +43,7 @@ def _hull_planes(junction: Junction, x: np.ndarray, box: Box) -> np.ndarray:
     batch = max(1, _LP_ENTRIES // (columns.shape[1] << junction.factors.shape[1]))
     for first in range(0, len(usable), batch):
         lines = usable[first : first + batch]
-        vertices = vertex_points(
-            Junction(junction.choice, junction.factors[lines], junction.products[lines]), box
-        )
+        vertices = vertex_points(junction[lines], box)
         centre = vertices.mean(axis=1)
         radius = np.maximum(np.abs(vertices - centre[:, None]).max(axis=1), 1e-6)
         vertices, point = (

@@ -24,6 +24,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @staticmethod
+    def numbered(columns: Mapping[str, np.ndarray]) -> Table:
+        """With the ids 1, 2 and so on."""
+        return Table(np.arange(1, len(next(iter(columns.values()))) + 1), columns)
+
 
 @dataclass(frozen=True)
 class Dataset:

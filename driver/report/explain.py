@@ -155,7 +155,7 @@ def _empty(compiled: Compiled) -> Relaxation:
     problem = compiled.problem
     unmarked, zeros = np.zeros(problem.size, dtype=bool), np.zeros(problem.size)
     program, columns, blocks = assemble([], problem.size, problem.box, unmarked, (zeros, zeros, 0.0))
-    no_rows = problem.rows[np.zeros(0, dtype=np.int64)]
+    no_rows = problem.rows.none()
     return Relaxation(problem, program, problem.box, columns, blocks, (), no_rows, unmarked, unmarked)
 
 

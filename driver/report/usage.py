@@ -21,9 +21,7 @@ class Usage:
         self.problem = relaxation.problem
         self.names = Names(self.problem)
         relaxer = compiled.relaxer if has_program else None
-        self.held_back: Rows = (
-            relaxer.held_back if relaxer else self.problem.rows[np.zeros(0, dtype=np.int64)]
-        )
+        self.held_back: Rows = relaxer.held_back if relaxer else self.problem.rows.none()
 
     def _pattern(self, pairs: list[tuple[np.ndarray, np.ndarray]], height: int) -> sparse.csr_array:
         nothing = np.zeros(0, dtype=np.int64)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 from hullc.report.facts import Facts, Interval, Products, StatementFacts, Violation
-from hullc.result import Result
+from hullc.result import Result, size_text
 
 ENCODINGS = {
     "mccormick": "McCormick rows",
@@ -51,10 +51,6 @@ def printable(text: str) -> str:
 
 def by_rule(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{number:,} {rule}" for rule, number in counts.items())
-
-
-def size(counts: Mapping[str, int]) -> str:
-    return ", ".join(count(number, name[:-1]) for name, number in counts.items())
 
 
 def title(facts: Facts) -> str:
@@ -119,7 +115,7 @@ def worst(own: Violation) -> str:
 
 def summary_lines(facts: Facts, result: Result | None) -> list[tuple[str, str]]:
     lines = result_lines(result) if result else []
-    lines += [("size", size(facts.size))] if facts.size else []
+    lines += [("size", size_text(facts.size))] if facts.size else []
     return (
         lines + [("assumed", text) for text in facts.assumptions] + [("note", text) for text in facts.notes]
     )

@@ -4,11 +4,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from grammar.printing import TYPESET, to_text
 
 import hullc.models
 from hullc.grammar import files
 from hullc.grammar.diagnostics import InputError
-from hullc.grammar.display import to_latex, to_mathml, to_text
+from hullc.grammar.display import to_latex, to_mathml
 
 SHIPPED = Path(hullc.models.__file__).parent
 
@@ -42,8 +43,7 @@ def test_includes_expand_in_place_and_once(load, tmp_path):
     assert [statement.name for statement in model.statements] == ["a", "t", "p", "z"]
     assert (model.name, model.uses, model.exact.name) == ("main", ("grid",), "exact")
     assert model.exact.statements[0] is model.statements[1]
-    names = [str(tmp_path / "own/main.hull"), str(tmp_path / "own/part.hull"), "grid.hull"]
-    assert [source.name for source in model.sources] == names
+    assert model.statements[0].span.source.name.startswith(str(tmp_path / "own"))
     assert [path.stem for path in model.paths] == ["main", "part", "grid", "exact"]
     assert pickle.loads(pickle.dumps(model)) == model
 
@@ -81,7 +81,7 @@ def test_refusals(load, texts, codes):
 
 
 def test_what_is_just_allowed(load):
-    assert len(load({f"f{k}": f'include "f{k + 1}.hull"' for k in range(32)} | {"f32": ""}).sources) == 33
+    assert len(load({f"f{k}": f'include "f{k + 1}.hull"' for k in range(32)} | {"f32": ""}).paths) == 33
     assert load({"m": 'relaxes "a.hull" relaxes "./a.hull"', "a": ""}).exact.name == "a"
 
 
@@ -117,4 +117,8 @@ def test_a_damaged_bundle(entries):
 def test_shipped_models_print_and_read_back(path):
     statements = files.load_model(path, SHIPPED).statements
     assert files.load_text("\n".join(map(to_text, statements)), "copy", SHIPPED).statements == statements
-    assert all(to_latex(statement) and to_mathml(statement) for statement in statements)
+    assert all(
+        to_latex(statement) and to_mathml(statement)
+        for statement in statements
+        if isinstance(statement, TYPESET)
+    )

@@ -7,6 +7,8 @@ import pytest
 from pygments import token
 
 import hullc.models
+from hullc.compiler.resolve import CONSTANTS
+from hullc.compiler.values import ARITY
 from hullc.grammar import vocabulary
 from hullc.grammar.highlight import HullLexer
 from hullc.grammar.parser import GRAMMAR_PATH
@@ -22,6 +24,11 @@ def textmate_words(scope):
         re.match(r"\\b\(\?:(.*?)\)", rule["match"]) for rule in TEXTMATE if rule["name"].startswith(scope)
     ]
     return {word for found in lists if found for word in found[1].split("|")}
+
+
+def test_the_vocabulary_is_what_the_compiler_knows():
+    assert {*ARITY, "psd"} == set(vocabulary.FUNCTIONS)
+    assert set(CONSTANTS) == set(vocabulary.CONSTANTS)
 
 
 def kinds(text):

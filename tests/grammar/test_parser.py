@@ -1,10 +1,11 @@
 import pytest
+from grammar.printing import to_text
 from lark import GrammarError, Lark
 from lark.lexer import Lexer
 
 from hullc.grammar import parser, syntax, vocabulary
 from hullc.grammar.diagnostics import InputError, Source
-from hullc.grammar.display import to_latex, to_mathml, to_text
+from hullc.grammar.display import to_latex, to_mathml
 from hullc.grammar.text import decode
 
 

@@ -2,12 +2,13 @@ import re
 from functools import partial
 from xml.etree import ElementTree
 
+from grammar.printing import TYPESET, to_text
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hullc.grammar import syntax, vocabulary
 from hullc.grammar.diagnostics import InputError, Source
-from hullc.grammar.display import to_latex, to_mathml, to_text
+from hullc.grammar.display import to_latex, to_mathml
 from hullc.grammar.parser import parse
 from hullc.grammar.text import decode
 
@@ -89,7 +90,7 @@ statements = st.one_of(
 @given(some(statements))
 def test_trees_print_and_read_back(model):
     assert parse(Source("m", "\n".join(map(to_text, model)))) == model
-    for statement in model:
+    for statement in (own for own in model if isinstance(own, TYPESET)):
         latex = re.sub(r"\\[\\{}]", "", to_latex(statement))
         assert latex.count("{") == latex.count("}") and latex.count(r"\left") == latex.count(r"\right")
         for element in ElementTree.fromstring(to_mathml(statement)).iter():

@@ -8,6 +8,8 @@ from hullc.grammar import syntax
 from hullc.grammar.layout import Level, digits, level
 from hullc.grammar.syntax import Expr, Node
 
+# The statements that reports show as formulas.
+TYPESET = (syntax.Variable, syntax.Hermitian, syntax.Let, syntax.Constraint, syntax.Objective)
 _TIGHT = ("*", "/")
 
 
