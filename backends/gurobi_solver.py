@@ -54,7 +54,9 @@ def _environment() -> Iterator[Any]:
         try:
             environment.start()
         except gurobipy.GurobiError as error:
-            raise refusal("solver-licence", f"Gurobi cannot start: {error}", hint=_OTHER_SOLVERS) from None
+            raise refusal(
+                "solver-cannot-start", f"Gurobi cannot start: {error}", hint=_OTHER_SOLVERS
+            ) from None
         yield environment
 
 

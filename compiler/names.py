@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from hullc.grammar import syntax
 from hullc.grammar.diagnostics import Diagnostic
+from hullc.grammar.vocabulary import CONSTANTS
 
 Declaration = syntax.Param | syntax.TableDeclaration | syntax.Variable | syntax.Hermitian | syntax.Let
 
@@ -30,7 +31,11 @@ def collect(statements: tuple[syntax.Statement, ...], faults: list[Diagnostic]) 
     objectives = {own.name: own for own in statements if isinstance(own, syntax.Objective)}
     for statement in statements:
         earlier: syntax.Statement = statement
-        if isinstance(statement, Declaration):
+        if isinstance(statement, Declaration) and statement.name in CONSTANTS:
+            # It would change the meaning of every included file that uses the constant.
+            message = f"'{statement.name}' is a constant of the language"
+            faults.append(Diagnostic("duplicate-name", message, statement.span, "choose another name"))
+        elif isinstance(statement, Declaration):
             earlier = declarations.setdefault(statement.name, statement)
         elif isinstance(statement, syntax.Constraint):
             earlier = objectives.get(statement.name) or rows.setdefault(statement.name, statement)

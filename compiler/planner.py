@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -19,6 +20,7 @@ from hullc.grammar.diagnostics import Diagnostic, InputError, refusal, suggestio
 from hullc.grammar.files import ModelText
 
 _MOST_FAULTS = 20
+_SIGN_STARTS_LINE = re.compile(r"\n[^\S\n]*+[-+−–]")
 
 
 def make_plan(model: ModelText) -> Plan:
@@ -45,6 +47,25 @@ def _differing_columns(plan: Plan, exact: Plan) -> Iterator[Diagnostic]:
             if (other := theirs.get((table.name, column.name), column)).table != column.table:
                 message = f"the exact model declares {table.name}.{column.name} otherwise, at {other.span}"
                 yield Diagnostic("duplicate-name", message, column.span, "declare it alike in both")
+
+
+def _check_chain(chain: syntax.Compare) -> None:
+    """A row that lacks its keyword, and starts with a sign, reads as more of the row above."""
+    if {"<=", ">="} <= set(chain.operators):
+        message = "a chain cannot have both <= and >="
+    elif any(
+        _SIGN_STARTS_LINE.search(_between(*around))
+        for around in zip(chain.operands, chain.operands[2:], strict=False)
+    ):
+        message = "this could be one chain, or two rows of which the second starts with a sign"
+    else:
+        return
+    hint = "start each row with 'constraint name:'; in a chain, break a line after the sign"
+    raise refusal("not-a-relation", message, chain.span, hint)
+
+
+def _between(left: syntax.Expr, right: syntax.Expr) -> str:
+    return left.span.source.text[left.span.end : right.span.start]
 
 
 class _Planner:
@@ -248,6 +269,7 @@ class _Planner:
             self._check_limit(value.kind == "complex", upper, body.upper)
             pairs = [(value, ">=", lower), (value, "<=", upper)]
         elif isinstance(body, syntax.Compare) and set(body.operators) <= {"<=", ">=", "=="}:
+            _check_chain(body)
             values = [number(operand, context) for operand in body.operands]
             if set(body.operators) != {"=="} and any(value.kind == "complex" for value in values):
                 hint = "compare re(), im() or abs(); or write `in [a, b]` to bound both parts"

@@ -143,7 +143,7 @@ class Resolver:
                 return Value("text", terms.make("text", value=node.value), terms.zero)
             case syntax.Name() if node.name in context.indices:
                 return context.indices[node.name]
-            case syntax.Name() if node.name in CONSTANTS and node.name not in self.namespace.declarations:
+            case syntax.Name() if node.name in CONSTANTS:
                 return arithmetic.real(terms.number(CONSTANTS[node.name]))
             case syntax.Name() | syntax.Index():
                 return self._reference(node, context)
@@ -189,7 +189,8 @@ class Resolver:
             raise refusal("wrong-indices", f"'{node.name}' is an index, and takes none itself", node.span)
         declared = self.namespace.declarations.get(node.name)
         if declared is None:
-            known = [*context.indices, *self.namespace.declarations, *CONSTANTS]
+            known = list(self.namespace.declarations)
+            known += [] if isinstance(node, syntax.Index) else [*context.indices, *CONSTANTS]
             hint = (
                 "the imaginary unit is written 1j" if node.name in ("i", "j") and not context.indices else ""
             )

@@ -60,6 +60,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("hullc")
     if name not in _HOMES:
         raise AttributeError(f"module 'hullc' has no attribute '{name}'")
     return getattr(importlib.import_module(_HOMES[name]), name)

@@ -75,6 +75,7 @@ def solve(
         bool(certificate and load_bounds), "loaded bounds carry no proof, so they cannot go in a certificate"
     )
     _check_options("" in (load_bounds, save_bounds, certificate), "a file's name cannot be empty")
+    _check_options(progress is not None and not callable(progress), "progress must be a function")
     clock = Clock(time_limit)
     backend(solver)
     compiled = compile_model(model, data, encoding, without, params, assume_angle)

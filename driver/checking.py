@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from html import escape
 from numbers import Integral
@@ -12,8 +12,8 @@ import numpy as np
 
 from hullc.compiled import Compiled, checked_choices, compile_model
 from hullc.compiler.planner import make_plan
-from hullc.grammar.diagnostics import Diagnostic, InputError, refusal
-from hullc.inputs import DataSource, ModelSource, read_model
+from hullc.grammar.diagnostics import Diagnostic, InputError, refusal, warning
+from hullc.inputs import LIBRARY, DataSource, ModelSource, read_model
 from hullc.lowering.looseness import tightened_columns
 from hullc.lowering.naming import Names
 from hullc.lowering.points import excess, lift, objective
@@ -38,7 +38,7 @@ class Violation:
 
     statement: str
     index: str
-    location: str
+    place: str
     rule: str
     violation: float
     point: Mapping[str, float]
@@ -47,13 +47,11 @@ class Violation:
     def __str__(self) -> str:
         if self.rule == _UNDEFINED:
             at = ", ".join(f"{name} = {value:.6g}" for name, value in self.point.items())
-            return f"{self.location}: {self.statement}{self.index} is undefined\n    at {at}"
+            return f"{self.place}: {self.statement}{self.index} is undefined\n    at {at}"
         where = "" if self.rule == "as written" else f" in its row from the rule '{self.rule}'"
-        lines = [f"{self.location}: {self.statement}{self.index} is violated by {self.violation:.3g}{where}"]
+        lines = [f"{self.place}: {self.statement}{self.index} is violated by {self.violation:.3g}{where}"]
         if self.rule == _WORSE:
-            lines = [
-                f"{self.location}: {self.statement} is {self.violation:.3g} worse than the exact objective"
-            ]
+            lines = [f"{self.place}: {self.statement} is {self.violation:.3g} worse than the exact objective"]
         lines.append("    at " + ", ".join(f"{name} = {value:.6g}" for name, value in self.point.items()))
         if self.bounds:
             lines.append(
@@ -131,7 +129,18 @@ def check(
             clock.limit = _SECONDS
     violations = tuple(violation for _, violation in sorted(tester.worst.items()))
     untested = tuple(compiled.problem.statements[number].name for number in sorted(tester.untested))
-    return CheckReport(compiled.text.name, count, tester.rows, violations, untested, compiled.input_warnings)
+    warnings = (*compiled.input_warnings, *_empty_cuts(compiled))
+    return CheckReport(compiled.text.name, count, tester.rows, violations, untested, warnings)
+
+
+def _empty_cuts(compiled: Compiled) -> Iterator[Diagnostic]:
+    """Shipped cuts are left out: many are for elements that most grids lack."""
+    shipped = {path.name for path in compiled.text.paths if path.parent == LIBRARY}
+    for number, own in enumerate(compiled.problem.statements):
+        place = own.source.span
+        if own.kind == "cut" and place.source.name not in shipped and not compiled.problem.frame(number).size:
+            message = f"'{own.name}' has no instance in this data, so it was not tested"
+            yield warning("cut-empty", message, place, "check its filter, and the units in it")
 
 
 class _Tester:

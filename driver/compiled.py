@@ -65,7 +65,7 @@ class Compiled:
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
-        return (*self.input_warnings, *(unbounded_warnings(self.relaxation) if self.relaxer else ()))
+        return (*self.input_warnings, *(unbounded_warnings(self, self.relaxation) if self.relaxer else ()))
 
     @property
     def input_warnings(self) -> tuple[Diagnostic, ...]:
@@ -164,19 +164,19 @@ def size_of(program: Program) -> dict[str, int]:
     return {"variables": program.A.shape[1], "rows": program.cones.linear, "cones": cones}
 
 
-def unbounded_warnings(relaxation: Relaxation) -> list[Diagnostic]:
+def unbounded_warnings(compiled: Compiled, relaxation: Relaxation) -> list[Diagnostic]:
     """One warning for each statement that has factors with no finite bound."""
     problem, names = relaxation.problem, Names(relaxation.problem)
     terms, columns = relaxation.factors.T
     unbounded = np.isinf(relaxation.box.upper[columns] - relaxation.box.lower[columns])
     columns, statements = columns[unbounded], problem.owner[terms[unbounded], 0]
+    hint = "give bounds to the variables in this term"
+    hint += "; if the case has no angle limits, see --assume-angle" * ("grid" in compiled.text.uses)
     warnings = []
     for number in sorted(set(statements.tolist())):
         own = sorted(set(columns[statements == number].tolist()))
         listed = ", ".join(map(names.column, own[:3])) + (f" and {len(own) - 3:,} more" if own[3:] else "")
         message = f"{listed} {'have' if own[1:] else 'has'} no finite bound, so the envelopes here are weak"
         place = problem.statements[number].source.span
-        warnings.append(
-            warning("unbounded-factor", message, place, "give bounds to the variables in this term")
-        )
+        warnings.append(warning("unbounded-factor", message, place, hint))
     return warnings

@@ -1,4 +1,4 @@
-"""Which statements make a model infeasible."""
+"""Which statements make a model infeasible, or cut off a point."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from hullc.compiled import Compiled, lower
+from hullc.lowering.points import excess, lift
+from hullc.lowering.propagate import Propagator
 from hullc.search.clock import Clock
 from hullc.search.proving import Effort, prove
 from hullc.search.run import Search
@@ -40,6 +42,22 @@ def statements_in_conflict(compiled: Compiled, search: Search | None, clock: Clo
         elif len(group) > 1:
             waiting += [group[len(group) // 2 :], group[: len(group) // 2]]
     return tuple(name for name in names if name not in dropped)
+
+
+def cutting_off(compiled: Compiled, point: np.ndarray, tolerance: float) -> list[str]:
+    """A few of the instances that a point of the exact model misses, by that share of their size."""
+    problem, relaxer = compiled.problem, compiled.relaxer
+    x, propagator = (
+        lift(problem, compiled.exact, point),
+        relaxer.propagator if relaxer else Propagator(problem),
+    )
+    box = relaxer.box if relaxer else propagator.forward(problem.box)
+    names = []
+    with np.errstate(all="ignore"):
+        for rows in (problem.rows, propagator.refill(box)):
+            wrong = np.flatnonzero(excess(rows, x) > tolerance * (1 + abs(rows.matrix) @ np.abs(x)))[:3]
+            names += [problem.instance_name(rows.statement[row], rows.instance[row]) for row in wrong]
+    return list(dict.fromkeys(names))
 
 
 def _infeasible(compiled: Compiled, effort: Effort, clock: Clock) -> bool:

@@ -22,7 +22,9 @@ from hullc.jsonfiles import read_json, shaped_table
 from hullc.lowering.tables import Dataset, Table
 
 _CSV_SUFFIXES = (".csv", ".tsv")
+_SHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
 _PARAMS = "params"
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "somme", "suma", "totale", "totaal"}
 _SHOWN = 5
 _NAME_CHARACTERS = 200
 # numpy pads every name of a table to the longest.
@@ -35,20 +37,22 @@ _Cell = TypeVar("_Cell")
 
 
 def load_tables(
-    source: str | os.PathLike[str] | Mapping[str, Any], declarations: Sequence[TableDeclaration]
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    declarations: Sequence[TableDeclaration],
+    params: Sequence[str] = (),
 ) -> Dataset:
     """Reads a JSON file, a CSV file, a folder of CSV files, or a mapping shaped like the JSON.
 
     Only declared columns are read. One with a default may be absent, and holds NaN where it is blank.
     """
     if isinstance(source, Mapping):
-        loader = _Loader("<dict>", declarations)
+        loader = _Loader("<dict>", declarations, params)
         loader.read_mapping(source)
     elif not isinstance(source, str | os.PathLike):
         hint = "give the path of a JSON file, a CSV file or a folder, or a dict"
         raise refusal("data-bad-shape", f"data cannot be read from a {type(source).__name__}", None, hint)
     else:
-        loader = _Loader(os.fspath(source), declarations)
+        loader = _Loader(os.fspath(source), declarations, params)
         if os.path.isdir(source):
             loader.read_folder(Path(source))
         else:
@@ -57,8 +61,8 @@ def load_tables(
 
 
 class _Loader:
-    def __init__(self, name: str, declarations: Sequence[TableDeclaration]) -> None:
-        self.name = name
+    def __init__(self, name: str, declarations: Sequence[TableDeclaration], params: Sequence[str]) -> None:
+        self.name, self.params = name, params
         self.declared = {declaration.name: declaration.columns for declaration in declarations}
         self.offered: list[str] = []
         self.raw: dict[str, RawTable] = {}
@@ -104,10 +108,11 @@ class _Loader:
 
     def read_folder(self, folder: Path) -> None:
         try:
-            paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in _CSV_SUFFIXES)
+            files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
         except OSError as error:
             message = f"the folder cannot be read: {error.strerror}"
             raise refusal("file-unreadable", message, self.name, "check its permissions") from None
+        paths = [path for path in files if path.suffix.lower() in _CSV_SUFFIXES]
         if not paths:
             hint = "name a JSON file itself, or put a file TABLE.csv here for each table"
             raise refusal("data-missing-table", "the folder holds no CSV file", self.name, hint)
@@ -116,6 +121,7 @@ class _Loader:
             try:
                 if (found := self.one_of(name, self.offered, list(self.declared), self.name)) is None:
                     continue
+                files.remove(paths[found])
                 source = read_source(paths[found], FILE_BYTES)
                 if name in self.declared:
                     self.read_table(name, source)
@@ -123,9 +129,19 @@ class _Loader:
                     self.read_params(source)
             except InputError as error:
                 self.faults += error.diagnostics
+        for path in (path for path in files if path.suffix.lower() in (*_CSV_SUFFIXES, *_SHEET_SUFFIXES)):
+            hint = f"a folder holds a file TABLE.csv for each table, and {_PARAMS}.csv"
+            self.notes.append(warning("data-unused", f"{path.name} is not read", self.name, hint))
 
     def read_table(self, name: str, source: Source) -> None:
-        self.raw[name], self.sources[name] = read_csv(source, self.wanted(name)), source
+        raw = self.raw[name] = read_csv(source, self.wanted(name))
+        self.sources[name] = source
+        last = [name_of(cells[-1]) for _, cells in raw.columns if cells]
+        if not raw.length:
+            self.notes.append(warning("data-empty-table", f"table '{name}' has no rows", raw.origin))
+        elif total := next((cell for cell in last if cell.casefold().rstrip(":") in _TOTALS), None):
+            message = f"the last row, '{total}', is read as data"
+            self.notes.append(warning("data-total-row", message, raw.origin, "remove it if it is a sum"))
 
     def read_params(self, source: Source) -> None:
         raw = read_csv(source, ("name", "value"))
@@ -137,7 +153,16 @@ class _Loader:
         values = self.numbers(
             raw, "value", cells, datacells.decimal_mark(cells, raw.separator), optional=False
         )
-        self.scalars = dict(zip(self.names(raw, "name", names), values.tolist(), strict=True))
+        keys = self.as_declared(self.names(raw, "name", names))
+        self.scalars = dict(zip(keys, values.tolist(), strict=True))
+
+    def as_declared(self, keys: list[str]) -> list[str]:
+        """Names of parameters match as headers do."""
+        keys = list(keys)
+        for name in self.params:
+            if (found := self.one_of(name, keys, [*self.params, *self.declared], self.name)) is not None:
+                keys[found] = name
+        return keys
 
     def read_mapping(self, content: Mapping[str, Any]) -> None:
         items = [(key, value) for key, value in content.items() if isinstance(key, str)]
@@ -153,17 +178,25 @@ class _Loader:
                     self.raw[name] = shaped_table(tables[found][1], origin, self.wanted(name))
             except InputError as error:
                 self.faults += error.diagnostics
-        for key, value in items:
+        if _PARAMS not in self.declared and isinstance(nested := content.get(_PARAMS), Mapping):
+            items += [(key, value) for key, value in nested.items() if isinstance(key, str)]
+        read = {key for key, _ in tables if any(matching(name, [key], self.declared) for name in self.raw)}
+        items = [(key, value) for key, value in items if key not in read]
+        for key, (_, value) in zip(self.as_declared([key for key, _ in items]), items, strict=True):
             numeric = isinstance(value, numbers.Real) or (
                 isinstance(value, str) and _NUMBER_LIKE.fullmatch(value)
             )
-            if numeric and key not in self.declared:
+            if (numeric or key in self.params) and key not in self.declared:
                 self.read_scalar(key, value)
 
     def read_scalar(self, key: str, value: Any) -> None:
         try:
-            self.scalars[name_of(key)] = number = number_of(value, ".")
+            single = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+            self.scalars[name_of(key)] = number = number_of(single, ".")
         except CellError as error:
+            if key in self.params:
+                self.faults.append(Diagnostic(error.code, f"'{key}' {error}", self.name, _NUMBER_HINT))
+                return
             # It may be a date or a version, which no model reads, so it is only passed over aloud.
             self.notes.append(
                 warning("data-unused", f"'{key}' {error}, so it sets nothing", self.name, _NUMBER_HINT)
@@ -207,15 +240,6 @@ class _Loader:
                     raise refusal("data-too-large", message, raw.origin, "shorten the longest names")
                 if table in self.sources and (note := encoding_warning(self.sources[table], names)):
                     self.notes.append(note)
-                if (
-                    raw.separator
-                    and names
-                    and names[-1].casefold() in ("total", "totals", "sum", "grand total")
-                ):
-                    message = f"the last row, '{names[-1]}', is read as data"
-                    self.notes.append(
-                        warning("data-total-row", message, raw.origin, "remove it if it is a sum")
-                    )
                 return names
         return list(map(str, range(1, raw.length + 1)))
 
@@ -254,7 +278,8 @@ class _Loader:
     def absent(self, table: str, column: Column) -> None:
         raw, wanted = self.raw[table], set(map(datacells.simplified, self.wanted(table)))
         unread = [header for header, _ in raw.columns if datacells.simplified(header) not in wanted]
-        longer = [header for header in unread if re.match(rf"\s*{re.escape(column.name)}\b", header, re.I)]
+        start = re.escape(datacells.simplified(column.name)) + r"[\W_]"
+        longer = [header for header in unread if re.match(start, datacells.simplified(header))]
         near = f"did you mean '{longer[0]}'?" if longer else suggestion(column.name, unread)
         message = f"table '{table}' has no column '{column.name}'"
         if column.default is None:

@@ -39,17 +39,23 @@ def read_model(model: ModelSource) -> ModelText:
     name, names = os.fspath(model), shipped()
     if isinstance(model, str) and name in names:
         return load_model(LIBRARY / f"{name}.hull", LIBRARY)
-    if name.startswith(("pglib:", "example:")) or name.lower().endswith((".m", ".mat", ".json")):
+    if _names_grid(name) or name.lower().endswith(".json"):
         hint = "the model comes first, and then the data"
         raise refusal("unknown-model", f"'{name}' is the name of data, not of a model", hint=hint)
-    if not os.path.lexists(name) and (name.startswith("var ") or Path(name).stem == name):
-        hint = suggestion(name, names, "`hullc models` lists the shipped ones")
+    if not os.path.lexists(name) and (
+        name.startswith("var ") or Path(name).stem == name or name.removesuffix(".hull") in names
+    ):
+        hint = suggestion(name.removesuffix(".hull"), names, "`hullc models` lists the shipped ones")
         if name in shipped(parts=True):
             hint = f'it is a part: write `include "{name}.hull"` in a model of your own'
         elif name.startswith("var "):
             hint = "a model given as text needs a line break in it"
         raise refusal("unknown-model", f"'{name}' is neither a shipped model nor a file", hint=hint)
     return load_model(Path(name), LIBRARY)
+
+
+def _names_grid(name: str) -> bool:
+    return name.startswith(("pglib:", "example:")) or name.lower().endswith((".m", ".mat"))
 
 
 def read_data(
@@ -66,9 +72,13 @@ def read_data(
 
         path = resolve_path(data)
         return load_grid(data, assume_angle=assume_angle), (path,) if path else ()
+    if isinstance(data, str | os.PathLike) and _names_grid(os.fspath(data)):
+        message = f"this is a grid, and {model.name} is not a model of one"
+        raise refusal("data-bad-shape", message, os.fspath(data), "a model of a grid has the line `use grid`")
     from hullc.datafiles import load_tables
 
-    dataset, params = load_tables(data, tuple(plan.all_tables.values())), plan.all_params
+    params = plan.all_params
+    dataset = load_tables(data, tuple(plan.all_tables.values()), params)
     unused = [
         warning("data-unused", f"the model has no parameter '{name}'", dataset.name, suggestion(name, params))
         for name in dataset.scalars

@@ -20,7 +20,7 @@ Stop = Literal["time_limit", "interrupt", "stalled"]
 
 
 class BoundError(Exception):
-    """The bound passed a feasible point of the exact model, so a cut or the relaxation is wrong."""
+    """The bound passed a feasible point of the exact model, or a row cut one off."""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from hullc.compiled import Compiled, size_of, unbounded_warnings
-from hullc.conflict import statements_in_conflict
+from hullc.conflict import cutting_off, statements_in_conflict
 from hullc.grammar.diagnostics import Diagnostic, warning
 from hullc.lowering.naming import Names
-from hullc.lowering.points import complete, excess, infeasibility, lift, objective, recover
-from hullc.lowering.propagate import Propagator
+from hullc.lowering.points import complete, infeasibility, objective, recover
 from hullc.lowering.readout import ByName, duals_by_name, labels_by_name, values_by_name, variable_values
 from hullc.lowering.relaxation import Relaxation
 from hullc.result import BoundError, Detail, Progress, Result, Stop
@@ -47,6 +46,7 @@ class Solving:
         self.history: list[Progress] = []
         self.incumbent = Incumbent(compiled.exact) if local else None
         self._loaded = goal.known is not None
+        self._tested = math.inf
         self.search = None
         if compiled.relaxer:
             self.search = Search(compiled.relaxer, self.incumbent, goal, clock, self._report)
@@ -66,24 +66,31 @@ class Solving:
     def bound(self) -> float:
         """In the minimised sense, and never past the incumbent."""
         bound = self.search.bound if self.search else math.inf
-        if bound > self.best + 10 * INCUMBENT_TOLERANCE * abs(self.best) + 10 * ABSOLUTE_GAP:
-            raise self._wrong_bound(bound)
+        passed = bound > self.best + 10 * INCUMBENT_TOLERANCE * abs(self.best) + 10 * ABSOLUTE_GAP
+        if passed or self.best < self._tested:
+            self._test_incumbent(bound if passed else None)
         return min(bound * (1 - math.copysign(_MARGIN, bound)), self.best)
 
-    def _wrong_bound(self, bound: float) -> BoundError:
-        compiled, problem = self.compiled, self.compiled.problem
+    def _test_incumbent(self, passing: float | None) -> None:
+        """A relaxation that cuts off a feasible point says nothing of the exact model, whatever its bound."""
         assert self.incumbent and self.incumbent.point is not None
-        x, propagator = lift(problem, compiled.exact, self.incumbent.point), Propagator(problem)
-        box = compiled.relaxer.box if compiled.relaxer else propagator.forward(problem.box)
-        broken = []
-        for rows in (problem.rows, propagator.refill(box)):
-            wrong = np.flatnonzero(excess(rows, x) > 1e-6)[:3]
-            broken += [problem.instance_name(rows.statement[row], rows.instance[row]) for row in wrong]
-        claim = "infeasibility" if bound == math.inf else f"the bound {self.sense * bound:.10g}"
-        return BoundError(
-            f"the relaxation gives {claim}, but a feasible point is worth {self.sense * self.best:.10g}."
-            + (f" That point violates {', '.join(dict.fromkeys(broken))}." if broken else "")
-            + " A cut or the relaxation is wrong: `hullc check` with the same data looks for the row."
+        self._tested = self.best
+        broken = ", ".join(
+            cutting_off(self.compiled, self.incumbent.point, 1e-4 if passing is None else 1e-7)
+        )
+        point = f"a feasible point of the exact model, worth {self.sense * self.best:.10g},"
+        if passing is not None:
+            claim = "infeasibility" if passing == math.inf else f"the bound {self.sense * passing:.10g}"
+            found = f"the relaxation gives {claim}, but {point} "
+            found += f"violates {broken}" if broken else "passes it"
+        elif broken:
+            found = f"{point} violates {broken}"
+        else:
+            return
+        raise BoundError(
+            f"{found}. A cut or the relaxation is wrong: `hullc check` with the same data looks for the row."
+            + " A constraint that changes the problem must be in the exact model too."
+            * bool(self.compiled.problem.plan.exact)
             + " The loaded bounds rest on the cuts of the model that saved them." * self._loaded
         )
 
@@ -180,7 +187,7 @@ class Solving:
         search, name = self.search, self.compiled.text.name
         if not search or not search.root or not (relaxation := search.root.relaxation):
             return
-        yield from unbounded_warnings(relaxation)
+        yield from unbounded_warnings(self.compiled, relaxation)
         if len(search.relaxer.held_back):
             used, held = len(np.unique(search.root.refinement.rows)), len(search.relaxer.held_back)
             message = f"the cuts are too large to solve whole; separation added {used:,} of {held:,} rows"

@@ -18,7 +18,7 @@ import numpy as np
 
 from hullc.backends.certify import aimed, certify, proves_infeasible
 from hullc.certificate import Certificate, DamagedError, read_certificate
-from hullc.grammar.diagnostics import InputError
+from hullc.grammar.diagnostics import InputError, refusal
 from hullc.lowering.problem import Box
 from hullc.lowering.propagate import EmptyBoxError
 from hullc.lowering.relax import Relaxer
@@ -87,6 +87,8 @@ _Replay = Generator[tuple[list[Step], _State], _State, None]
 
 def verify(path: str | os.PathLike[str]) -> Verdict:
     """Check a certificate. Raises InputError only if the file is not one."""
+    if not isinstance(path, str | os.PathLike):
+        raise refusal("bad-option", f"a certificate is given by its path, not as {type(path).__name__}")
     try:
         certificate = read_certificate(Path(path))
     except DamagedError as error:

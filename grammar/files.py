@@ -126,7 +126,9 @@ class _Disk:
         if isinstance(link, Use):
             hint = suggestion(link.name, [path.stem for path in known], 'for your own, write include "file"')
             raise refusal("include-not-found", "no shipped file has this name", link.span, hint)
-        hint = suggestion(wanted, [path.name for path in known], "check the path")
+        hint = suggestion(
+            wanted.removesuffix(".hull") + ".hull", [path.name for path in known], "check the path"
+        )
         message = f"there is no file {wanted[:200]!r} beside this one or among the shipped models"
         raise refusal("include-not-found", message, link.span, hint)
 
@@ -188,10 +190,12 @@ class _Expansion:
 
     def _follow(self, link: _Link, target: _File, parents: tuple[_File, ...]) -> None:
         if isinstance(link, Relaxes):
+            if any(isinstance(own, Relaxes) for parent in parents[:-1] for own in parent.statements):
+                return
             if self.exact and self.exact[0] is not target:
                 message = f"another exact model is named at {self.exact[1].span}"
                 raise refusal(
-                    "two-exact-models", message, link.span, "a model relaxes only one: remove the other"
+                    "two-exact-models", message, link.span, "name the one that you mean in the first file"
                 )
             self.exact = self.exact or (target, link)
             return
@@ -228,4 +232,4 @@ def _unresolved(file: _File, link: _Link) -> _File:
 
 
 def _bad_bundle(cause: str) -> InputError:
-    return refusal("bad-bundle", f"the stored model is damaged: {cause}", None, "write the file again")
+    return refusal("bad-stored-model", f"the stored model is damaged: {cause}", None, "write the file again")

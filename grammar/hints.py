@@ -56,6 +56,7 @@ _SYMBOL_HINTS = {
         ("... …", "write a range with two dots, as in 1..n"),
         ("∑", "write sum(i in 1..n, x[i])"),
         ("∏", "write prod(i in 1..n, x[i])"),
+        ("⪰ ≽ ≻", "write psd(W), for a matrix declared as `var hermitian W over T`"),
         ("√", "write sqrt(x)"),
         ("∀", "put the index after the name, as in constraint name[i in 1..n]: ..."),
     )
@@ -229,6 +230,13 @@ def _bad_word(stop: Stop) -> Diagnostic | None:
         return stop.fault(
             "unexpected ','", "declare each variable with its own 'var', and bounds as 'in [a, b]'"
         )
+    words = {own.lower() for own in (*stop.before[-1:], token)}
+    if stop.keyword == "var" and words & {"binary", "bin", "integer", "int"}:
+        return stop.fault("variables are continuous", "x*(1 - x) == 0 makes one in [0, 1] binary")
+    if stop.keyword == "param" and token.value == "[":
+        return stop.fault(
+            "a parameter is one number", "put indexed data in a `table`, or define it with `let`"
+        )
     keywords = [word for word in (*RESERVED_WORDS, *CLAUSE_KEYWORDS) if word in stop.expected]
     if token.type == "NAME" and len(token) > 3 and (hint := suggestion(token[:40], keywords)):
         return stop.fault(f"unexpected word {_quoted(token)}", hint)
@@ -237,8 +245,8 @@ def _bad_word(stop: Stop) -> Diagnostic | None:
     last = stop.before[-1]
     if last.value in FUNCTIONS:
         hint = f"a function takes parentheses, as in {last}(x)"
-    elif last.type == "NUMBER" and token.value == "i" and last.end_pos == token.start_pos:
-        hint = f"write {last[:40]}j for an imaginary number, or {last[:40]}*i for a product"
+    elif last.type == "NUMBER" and token.value in ("i", "im") and last.end_pos == token.start_pos:
+        hint = f"write {last[:40]}j for an imaginary number, or {last[:40]}*{token} for a product"
     else:
         hint = f"write a product with '*', as in {last[:40]}*{token[:40]}"
     awaited = _awaited(stop)

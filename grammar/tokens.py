@@ -23,7 +23,7 @@ _TOKEN = re.compile(
     rf"(?:(?P<NAME>{WORD})|(?P<NUMBER>{NUMBER})|(?P<STRING>{STRING})|(?P<SUPERSCRIPT>⁻?[{_RAISED}]++)"
     r"|(?P<SYMBOL>\*\*|\.\.\.?|[<>=!~:]=|=[<>]|<>|&&|\|\||//|/\*|.)|\Z)"
 )
-_ITALIC = re.compile("[\U0001d434-\U0001d467\U0001d6e2-\U0001d71b\u210e]")
+_ITALIC = re.compile("[\U0001d434-\U0001d467\U0001d6e2-\U0001d71b\u210e\u00b5]")
 
 SPELLINGS = {
     "**": "^",
@@ -79,7 +79,7 @@ def has_more_tokens_than(text: str, limit: int) -> bool:
 
 def _plain(kind: str, value: str) -> str:
     if kind == "NAME":
-        # Text copied from a typeset formula has its own code points for italic letters.
+        # Text copied from a typeset formula has its own code points for italic letters, and for mu.
         upright = _ITALIC.sub(lambda letter: unicodedata.normalize("NFKC", letter[0]), value)
         return SPELLINGS.get(upright) or unicodedata.normalize("NFC", upright)
     if kind == "NUMBER":

@@ -25,6 +25,7 @@ from hullc.grids.values import Value
 from hullc.lowering.tables import Dataset
 
 GridSource = str | os.PathLike[str] | Mapping[str, Any]
+_OTHER_FORMATS = {".json": "JSON", ".raw": "a PSS/E file", ".py": "Python code"}
 
 
 def load_grid(source: GridSource, *, assume_angle: float | None = None) -> Dataset:
@@ -70,6 +71,10 @@ def _read(source: GridSource) -> tuple[str, dict[str, Value]]:
     path = resolve_path(source)
     assert path is not None
     name = os.fspath(source)
+    if kind := _OTHER_FORMATS.get(path.suffix.lower()):
+        raise refusal(
+            "not-a-case", f"a grid cannot be read from {kind}", name, "export it as a MATPOWER case"
+        )
     data = read_bytes(path, limits.FILE_BYTES, name)
     if path.suffix.lower() == ".mat" or data.startswith((b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file")):
         return name, read_mat(data, name)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -88,7 +88,7 @@ class _Builder:
             self._hint(scale)
         cliques = self._cliques()
         rows = fill(static, self.evaluator, self.columns.size)
-        self._check_finite(rows)
+        self._check_finite(rows, static)
         rows = self._on_shared_sums(complete_squares(rows, self.columns))
         uses = Uses(rows.matrix, rows.equal, self._used_elsewhere(rows, dynamic))
         steps, junctions, components = arrange(
@@ -197,7 +197,7 @@ class _Builder:
                 cliques += cover(matrix, number, size, self.columns.allocate)
         return cliques
 
-    def _check_finite(self, rows: Rows) -> None:
+    def _check_finite(self, rows: Rows, patterns: Sequence[Pattern]) -> None:
         wrong = malformed(rows)
         wrong[0] |= not np.isfinite(rows.rhs[0])
         if wrong.any():
@@ -205,8 +205,18 @@ class _Builder:
             statement = self.statements[rows.statement[row]]
             label = self.evaluator.frame(statement.scope).label(rows.instance[row])
             message = f"{statement.name}{label} has a coefficient that is not finite"
+            message += self._element_at_fault(patterns, rows.statement[row], rows.instance[row])
             hint = "look for a division by zero or an infinite limit; `where` can leave the element out"
             raise refusal("not-finite", message, statement.source.span, hint)
+
+    def _element_at_fault(self, patterns: Sequence[Pattern], statement: int, instance: int) -> str:
+        for pattern in (own for own in patterns if own.statement == statement):
+            for coefficient, frame, instances, _ in pattern.entries:
+                values = self.evaluator.value(coefficient, frame)
+                wrong = np.flatnonzero(~np.isfinite(values) & (instances == instance))
+                if len(wrong) and frame is not pattern.frame:
+                    return f": {values[wrong[0]]} in its sum at {frame.label(int(wrong[0]))}"
+        return ""
 
     def _check_weights(self, junctions: tuple[Junction, ...]) -> None:
         hulls = [junction for junction in junctions if junction.choice.encoding != "cuts"]

@@ -30,6 +30,9 @@ class ByName(Mapping[str, Item], Generic[Item]):
     def __len__(self) -> int:
         return len(self._names)
 
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Item]]]:
+        return dict, (dict(self),)
+
     def __repr__(self) -> str:
         return f"<arrays by name: {', '.join(self._names)}>"
 
@@ -48,14 +51,19 @@ def values_by_name(problem: Problem, x: np.ndarray | None) -> Mapping[str, np.nd
 
 
 def labels_by_name(*problems: Problem) -> Mapping[str, list[str]]:
-    """A variable's name wins over a statement's, which is also listed with a colon after it."""
-    frames = {}
-    for problem in reversed(problems):
-        for number, statement in enumerate(problem.statements):
-            frames[statement.name] = frames[f"{statement.name}:"] = problem.frame(number)
-    for problem in reversed(problems):
-        frames |= {name: variable.elements()[0] for name, variable in problem.variables.items()}
-    return ByName(frames, lambda name: [label[1:-1] for label in frames[name].labels()])
+    """A variable's name wins over a statement's, which is then listed with a colon after it."""
+    variables = {name: own for problem in problems[::-1] for name, own in problem.variables.items()}
+    statements = {
+        own.name + ":" * (own.name in variables): (problem, number)
+        for problem in problems[::-1]
+        for number, own in enumerate(problem.statements)
+    }
+
+    def read(name: str) -> list[str]:
+        frame = variables[name].elements()[0] if name in variables else Problem.frame(*statements[name])
+        return [label[1:-1] for label in frame.labels()]
+
+    return ByName([*statements, *variables], read)
 
 
 def duals_by_name(relaxation: Relaxation, x: np.ndarray, z: np.ndarray) -> Mapping[str, np.ndarray]:

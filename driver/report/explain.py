@@ -123,7 +123,9 @@ def explain(
         violations=() if point is None else describe_violations(usage, point),
     )
     warnings = (
-        result.warnings if result else (*compiled.input_warnings, *unbounded_warnings(usage.relaxation))
+        result.warnings
+        if result
+        else (*compiled.input_warnings, *unbounded_warnings(compiled, usage.relaxation))
     )
     return Explanation(warnings, compiled.paths, facts, usage, result)
 

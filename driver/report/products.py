@@ -85,7 +85,9 @@ class _Describer:
             text += f" Instances share {count(shared, 'factor')} with one another or with other products,"
             text += " so nothing is claimed for the model as a whole."
         elif exact:
-            text += " No factor is shared with other products, but other rows can still leave a gap."
+            text += (
+                " No factor is shared with products outside this group, but other rows can still leave a gap."
+            )
         if rowless:
             text += (
                 f" Without rows, because kept as a cone, held back or unused: {count(rowless, 'instance')}."

@@ -49,7 +49,7 @@ def test_a_bad_licence_is_refused(tmp_path, monkeypatch):
     licence = tmp_path / "gurobi.lic"
     licence.write_text("not a licence\n")
     monkeypatch.setenv("GRB_LICENSE_FILE", str(licence))
-    with pytest.raises(InputError, match=r"(?s)solver-licence.*clarabel"):
+    with pytest.raises(InputError, match=r"(?s)solver-cannot-start.*clarabel"):
         solve(OPTIMA["linear"][0], Settings())
 
 

@@ -28,6 +28,8 @@ DATA = {"t": {"a": [1, 0]}}
         ("bound-misplaced", "cut c: sin(x - lb(x)) <= 1"),
         ("bound-misplaced", "cut c: x <= ub(x * lb(x))"),
         ("circular-definition", "let a = a + 1"),
+        *(("duplicate-name", f"param {name} = 30") for name in ("π", "inf", "true", "false")),
+        ("not-a-relation", "constraint c: x >= 0 - v[1] <= -2"),
         ("not-data", "table arc(to in t = 1)"),
         ("not-data", "cut c[r in t, s in t]: x >= (if lb(x) > 0 then r else s).a"),
         ("duplicate-name", "constraint objective: x <= 1"),
@@ -73,6 +75,19 @@ def test_wrong_model(code, line):
 @pytest.mark.parametrize("lines", [["param p", "minimize: p"], ["table t(a)", "minimize: sum(r in t, r.a)"]])
 def test_missing_data(lines):
     assert faults(model(*lines))[0].code == "missing-data"
+
+
+def test_a_row_without_its_keyword_does_not_join_the_one_above():
+    start = "var x in [0, 2]\nvar y in [0, 3]\nmaximize c: x\nconstraint a: x <= 1"
+    with pytest.raises(hullc.InputError, match="two rows"):
+        hullc.compile(f"{start}\n  -x + y <= 5\n")
+    assert hullc.solve(f"{start} -\n  x + y <= 5\n").bound == pytest.approx(2)
+
+
+def test_an_infinite_cell_in_a_sum_is_named():
+    text = "table t(a)\nvar x[r in t] in [0, 1]\nminimize: sum(r in t, r.a * x[r])\n"
+    with pytest.raises(hullc.InputError, match=r"inf in its sum at \[2\]"):
+        hullc.compile(text, {"t": {"a": [1, np.inf]}})
 
 
 def test_several_faults_in_one_run(tmp_path):

@@ -29,7 +29,7 @@ def test_a_triangle_equation_with_the_wrong_conjugate_is_caught():
     row = "W[t.a,t.b] * W[t.b,t.c] == W[t.b,t.b] * W[t.c,t.a]"
     text = f'include "cycles.hull"\ncut printed[t in triangle]: {row}\n'
     (violation,) = failures(text, "pglib:case5_pjm", points=3)
-    assert (violation.statement, violation.location) == ("printed", "model.hull:2:1")
+    assert (violation.statement, violation.place) == ("printed", "model.hull:2:1")
     assert violation.index.startswith("[")
     assert violation.violation > 1e-3
     assert any(name.startswith("im(W[") for name in violation.point)
@@ -85,3 +85,12 @@ def test_a_cut_that_could_not_be_tested_does_not_pass():
     """
     report = hullc.check(text, points=3)
     assert (report.passed, report.untested) == (False, ("positive",))
+
+
+def test_a_cut_with_no_instance_is_named():
+    report = hullc.check(
+        'include "nf.hull"\ncut far[l in branch] where l.r > 100: re(Sf[l]) <= -5\n',
+        "example:six_bus",
+        points=2,
+    )
+    assert [(own.code, own.message[:5]) for own in report.warnings] == [("cut-empty", "'far'")]

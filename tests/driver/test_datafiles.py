@@ -6,6 +6,7 @@ from math import inf, nan
 import numpy as np
 import pytest
 
+import hullc
 from hullc import csvfiles, datafiles, jsonfiles
 from hullc.datafiles import load_tables
 from hullc.grammar.diagnostics import InputError, Source, Span
@@ -205,3 +206,33 @@ def test_damaged_files_load_soundly_or_are_refused(tmp_path, name, text, declara
             assert all(len(values) == len(table) for table in tables for values in table.columns.values())
             assert not any(np.isnan(table.columns.get("unit_cost", 0)).any() for table in tables)
     assert 10 < loaded < 450
+
+
+BUDGET = "param budget = 900\ntable field(most_dose = 200)\nvar x in [0, budget]\nmaximize: x\n"
+
+
+@pytest.mark.parametrize("given", [{"Budget": 100}, {"params": {"budget": 100}}, {"budget": np.array(100.0)}])
+def test_a_parameter_in_another_form_is_read(given):
+    assert hullc.solve(BUDGET, {"field": [1], **given}, local=False).bound == pytest.approx(100)
+
+
+@pytest.mark.parametrize("value", ["$100", "n/a", "1.200,5", [100], {"value": 100}, None])
+def test_a_parameter_that_is_no_number_does_not_fall_back_on_its_default(value):
+    with pytest.raises(hullc.InputError, match=r"data-bad-value.*'budget'"):
+        hullc.compile(BUDGET, {"field": [1], "budget": value})
+
+
+@pytest.mark.parametrize(
+    ("files", "code"),
+    [
+        ({"parameters.csv": "name,value\nbudget,1\n"}, "data-unused"),
+        ({"params.xlsx": ""}, "data-unused"),
+        ({"field.csv": "id,Most dose (kg)\na,1\n"}, "data-unused"),
+        ({"field.csv": "Crop;Most dose\nrye;1\nSumme;1\n"}, "data-total-row"),
+        ({"field.csv": "id,most_dose\n"}, "data-empty-table"),
+    ],
+)
+def test_what_a_folder_may_not_mean_is_said(tmp_path, files, code):
+    for name, text in ({"field.csv": "id,most_dose\na,1\n"} | files).items():
+        (tmp_path / name).write_text(text)
+    assert [own.code for own in hullc.compile(BUDGET, tmp_path).warnings] == [code]

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -164,6 +165,22 @@ def test_a_grid_is_read_for_the_exact_models_sake(tmp_path):
 
 def test_an_infeasible_model_can_list_its_warnings():
     assert hullc.compile("var x in [0, 1]\nconstraint c: x >= 2\nminimize: x\n").warnings == ()
+
+
+def test_a_constraint_that_only_the_relaxation_has(tmp_path):
+    """The bound stays under the incumbent, which is not feasible for the problem that was meant."""
+    cap = "constraint cap: re(Sg[1]) <= 0.1\n"
+    with pytest.raises(hullc.BoundError, match=r"violates cap.*in the exact model too"):
+        hullc.solve(f'include "qc.hull"\n{cap}', "pglib:case5_pjm")
+    model = relaxation_of(tmp_path, f'include "acopf.hull"\n{cap}', f'include "qc.hull"\n{cap}')
+    assert hullc.solve(model, "pglib:case5_pjm").solution["Sg"][0].real <= 0.1 + 1e-7
+
+
+def test_a_result_can_be_pickled():
+    result = hullc.solve("soc", GRID)
+    copy = pickle.loads(pickle.dumps(result))
+    assert (copy.to_json(), copy.labels) == (result.to_json(), dict(result.labels))
+    assert copy.duals["balance"].tolist() == result.duals["balance"].tolist()
 
 
 def test_unknown_model():

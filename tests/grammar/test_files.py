@@ -109,7 +109,7 @@ def test_text_in_place_of_a_file(monkeypatch):
     ],
 )
 def test_a_damaged_bundle(entries):
-    with pytest.raises(InputError, match="bad-bundle"):
+    with pytest.raises(InputError, match="bad-stored-model"):
         files.unbundle({"version": 1, "name": "m", "files": entries})
 
 
