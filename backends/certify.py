@@ -18,7 +18,8 @@ from hullc.lowering.program import Cones, Program, hermitian_lines, hermitian_ma
 
 ROUNDOFF = 2.0**-52
 _SHRINKS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
-_UNDERFLOW = 1e-290
+# Every row may be off by this much, where a rule's arithmetic underflowed and relative errors say nothing.
+_UNDERFLOW = 1e-60
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ def _lagrangian_bound(
     slack += (COEFFICIENT_ERROR + 8 * ROUNDOFF) * float(np.abs(terms).sum())
     if not math.isfinite(slack):
         return -math.inf, blocked
-    return math.fsum(terms.tolist()) - slack - (_UNDERFLOW if z.any() else 0.0), blocked
+    return math.fsum(terms.tolist()) - slack - _UNDERFLOW * float(z.any() + np.abs(z).sum()), blocked
 
 
 def _least(program: Program, slope: np.ndarray) -> np.ndarray:

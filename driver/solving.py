@@ -192,6 +192,10 @@ class Solving:
             used, held = len(np.unique(search.root.refinement.rows)), len(search.relaxer.held_back)
             message = f"the cuts are too large to solve whole; separation added {used:,} of {held:,} rows"
             yield warning("cuts-held-back", message, name)
+        if self._why_stopped() == "stalled" and search.bound >= search.goal.known_cutoff:
+            message = "the loaded bounds prove nothing past the cutoff that they were saved under"
+            yield warning("gap-stalled", message, name, "save them with --tighten and no --gap")
+            return
         if self._why_stopped() == "stalled" and self.bound > -math.inf:
             hint = (
                 "branching needs the nonconvex equations in the model; with --time-limit it tries until then"
@@ -204,7 +208,9 @@ class Solving:
             hint = "the problem may be infeasible; `start` values can help the local solver"
             yield warning("no-incumbent", "no feasible point was found, so there is no gap", name, hint)
         if not self.clock.stopped():
-            yield from _proof_warnings(relaxation, search.root.outcome, self.bound)
+            yield from _proof_warnings(
+                relaxation, search.root.outcome, max(self.bound, search.root.outcome.bound)
+            )
 
 
 def _proof_warnings(relaxation: Relaxation, outcome: Outcome, bound: float) -> Iterator[Diagnostic]:

@@ -17,6 +17,9 @@ from hullc.lowering.rules.curve import Curve
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.rules.vertices import hyperbola, plane
 
+# Any direction is valid, so stored ones are kept to sizes at which rounding errors are relative.
+_LARGEST = 1e50
+
 
 @dataclass(frozen=True)
 class Refinement:
@@ -42,11 +45,10 @@ class Refinement:
 
     def emit(self, emit: Emitter, problem: Problem, box: Box) -> None:
         for (kind, number), pool in self.pools.items():
-            lines, rest = pool[:, 0].astype(np.int64), pool[:, 1:]
+            lines, rest = pool[:, 0].astype(np.int64), np.clip(pool[:, 1:], -_LARGEST, _LARGEST)
+            rest[np.abs(rest) < 1 / _LARGEST] = 0.0
             if kind == "plane":
-                junction = problem.junctions[number]
-                chosen = junction[lines]
-                plane(emit, "separated hull cut", chosen, rest, box)
+                plane(emit, "separated hull cut", problem.junctions[number][lines], rest, box)
             elif kind in ("tangent", "hyperbola"):
                 atoms = problem.atoms[number]
                 z, x, rule = atoms.columns[lines], atoms.arguments[lines], RULES[atoms.kind]

@@ -69,7 +69,9 @@ class Curve(Rule):
         heights += np.where(np.isfinite(values), PADDING * np.abs(values), 0.0)
         falls_away = side * (self.slope(points, parameter) - k) * np.sign(points) < 0
         heights = np.where(np.isinf(points), np.where(falls_away, -np.inf, np.inf), heights)
-        return np.where(np.isinf(points).all(axis=1), np.inf, heights.max(axis=1))
+        # A stationary point that has overflowed is a peak of unknown height.
+        unknown = (np.isinf(points[:, 2:]) & np.isinf(inner) & (k != 0)).any(axis=1)
+        return np.where(np.isinf(points).all(axis=1) | unknown, np.inf, heights.max(axis=1))
 
     def line(
         self, emit: Emitter, site: Site, rule: str, side: float, k: np.ndarray, where: np.ndarray

@@ -137,7 +137,10 @@ def hyperbola(emit: Emitter, z: np.ndarray, factors: np.ndarray, points: np.ndar
     """
     least = np.maximum(box.lower[z], -box.upper[z])
     same_side = np.where(points > 0, box.lower[factors] >= 0, box.upper[factors] <= 0).all(axis=1)
-    mean = (least / np.abs(points).prod(axis=1)) ** (1 / points.shape[1])
+    products = np.abs(points).cumprod(axis=1)
+    mean = (least / products[:, -1]) ** (1 / points.shape[1])
+    # A root would magnify the error of a number that has underflowed.
+    same_side &= np.minimum(products.min(axis=1), least / products[:, -1]) > 1e-290
     emit.rows(
         "hyperbola tangent", z, [(factors, -1 / points)], -points.shape[1] * mean * (1 - 1e-12), same_side
     )

@@ -393,3 +393,28 @@ def test_a_newer_format(forgery):
     with pytest.raises(hullc.InputError) as caught:
         forgery.verdict()
     assert caught.value.diagnostics[0].code == "newer-format"
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "line", "weight", "false_bound"),
+    [
+        (
+            "var x in [1.2, 1.4]\nvar y in [1.2, 1.4]\nminimize: x*y\n",
+            "plane",
+            [5e-324, 0, 0],
+            1e99,
+            math.inf,
+        ),
+        ("var x >= 0\nminimize: x - 4*sqrt(x)\n", "tangent", [1, 1e-200], 4.0, -1.0),
+        ("var x >= 1\nminimize: x - 4*log(x)\n", "tangent", [1, 1e-320], 4.0, 0.0),
+        ("var x >= 0\nminimize: x^1.001 - 1.001*x\n", "tangent", [-1, 10], 1.0, -1e-5),
+    ],
+)
+def test_a_stored_cut_gains_nothing_by_underflow_or_overflow(path, text, kind, line, weight, false_bound):
+    compiled = hullc.compile(text)
+    curves = [own.kind in ("power", "log") for own in compiled.problem.atoms]
+    refinement = Refinement({(kind, 0 if kind == "plane" else curves.index(True)): np.array([[0.0, *line]])})
+    relaxation = compiled.relaxer.relax(None, refinement)
+    separated = np.array([block.rule.startswith("separated") for block in relaxation.blocks], dtype=bool)
+    claim = Claim(OBJECTIVE, 1.0, false_bound, None, weight * separated[relaxation.origin[:, 3]])
+    assert not proves(path, compiled, false_bound, [Solve(math.inf, refinement, relaxation.keys, (claim,))])

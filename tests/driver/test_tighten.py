@@ -172,3 +172,11 @@ def test_true_points_pass_the_cutoff_row_just_when_they_are_under_it(model):
             assert all(part.program.violations(values[part.columns]).max() < 1e-6 for part in parts)
         elif cost > cutoff + 1:
             assert relaxation.program.violations(values).max() > 1e-6
+
+
+def test_a_bound_capped_at_its_cutoff_earns_no_warning(tmp_path):
+    saved = tmp_path / "loose.bounds"
+    loose = hullc.solve("qc", "pglib:case3_lmbd__api", gap=3, jobs=1, save_bounds=saved)
+    assert (loose.warnings, hullc.solve("qc", GRID, gap=5, jobs=1).warnings) == ((), ())
+    (note,) = hullc.solve("qc", "pglib:case3_lmbd__api", gap=0.1, jobs=1, load_bounds=saved).warnings
+    assert "the loaded bounds prove nothing past" in note.message
