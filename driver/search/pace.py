@@ -10,7 +10,7 @@ from hullc.search.clock import Clock
 # The pace is judged only after this share of the time limit.
 _WARM_UP = 0.2
 # Tightening speeds up near its cutoff, so the aim is this many times what the recent pace would reach.
-_HOPE = 4.0
+_HOPE = 2.0
 # The aim leaves at least this share of the gap to prove.
 _LEAST = 0.05
 

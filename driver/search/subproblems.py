@@ -88,13 +88,19 @@ def _solve_targets(relaxation: Relaxation, batch: Batch, clock: Clock, narrowed:
             continue
         if nearby and (part is None or column != batch.targets[number - 1, 0] or place not in part.columns):
             part = nearby.around(place)
-        solution = _solve(part.program if part else program, part, place, side, batch, clock)
+        own = int(np.searchsorted(part.columns, place)) if part else place
+        solution = _solve(aimed(part.program if part else program, own, side), batch, clock)
+        worthwhile = side * near + (_MOVED * width if width < math.inf else 0.0)
         if solution.z is None:
             continue
-        if solution.x is not None and solution.status == "optimal" and part is None:
-            point = relaxation.to_problem(solution.x)
-            np.fmin(seen.lower, point, out=seen.lower)
-            np.fmax(seen.upper, point, out=seen.upper)
+        if solution.x is not None and solution.status == "optimal":
+            if part is None:
+                point = relaxation.to_problem(solution.x)
+                np.fmin(seen.lower, point, out=seen.lower)
+                np.fmax(seen.upper, point, out=seen.upper)
+            # The proof is over the whole program, so it can cost more than a small solve that gained nothing.
+            elif side * solution.x[own] <= worthwhile:
+                continue
         weight = float(solution.z[part.priced]) if part and part.priced is not None else 0.0
         claim = Claim(column, side, math.inf, part.rows if part else None, solution.z, weight)
         z = claim.dual(len(program.b), shared)
@@ -112,19 +118,16 @@ def _solve_targets(relaxation: Relaxation, batch: Batch, clock: Clock, narrowed:
         value = min(value, opposite - THINNEST * max(abs(opposite), 1.0)) if opposite < math.inf else value
         # A bound next to zero would fill the envelopes with numbers too small to mean anything.
         value = math.floor(value / _GRAIN) * _GRAIN if abs(value) < 1e3 * _GRAIN else value
-        if value > side * near + (_MOVED * width if width < math.inf else 0.0):
+        if value > worthwhile:
             claims.append(replace(claim, value=value))
             (narrowed.box.lower if side > 0 else narrowed.box.upper)[column] = side * value
     if claims:
         narrowed.steps.append(Solve(batch.cutoff, batch.refinement, relaxation.keys, tuple(claims), shared))
 
 
-def _solve(
-    program: Program, part: Part | None, place: int, side: int, batch: Batch, clock: Clock
-) -> Solution:
-    own = int(np.searchsorted(part.columns, place)) if part else place
+def _solve(program: Program, batch: Batch, clock: Clock) -> Solution:
     solve, settings = backend(batch.solver), Settings(clock.left, batch.tolerance, 0, clock.stopped)
-    solution = solve(aimed(program, own, side), settings)
+    solution = solve(program, settings)
     if solution.status == "failed" and batch.solver == "clarabel":
-        return solve(aimed(program, own, side), replace(settings, time_limit=clock.left, attempt=1))
+        return solve(program, replace(settings, time_limit=clock.left, attempt=1))
     return solution
