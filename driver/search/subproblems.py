@@ -9,7 +9,7 @@ import numpy as np
 
 from hullc.backends.certify import aimed, certify, proves_infeasible
 from hullc.backends.interface import Settings, Solution, backend
-from hullc.lowering.neighbourhood import Neighbourhoods, Part
+from hullc.lowering.neighbourhood import Neighbourhoods
 from hullc.lowering.problem import Box
 from hullc.lowering.program import Program
 from hullc.lowering.propagate import EmptyBoxError
