@@ -121,7 +121,7 @@ class _Loader:
             try:
                 if (found := self.one_of(name, self.offered, list(self.declared), self.name)) is None:
                     continue
-                files.remove(paths[found])
+                files = [path for path in files if path != paths[found]]
                 source = read_source(paths[found], FILE_BYTES)
                 if name in self.declared:
                     self.read_table(name, source)

@@ -156,6 +156,13 @@ def test_a_trial_keeps_its_bound_and_forgets_its_cutoff(path, saddle):
     assert not proves(path, compiled, -1e-6, [Contract(-0.5), branch])
 
 
+def test_a_stored_trial():
+    """Like STORED, this file must never be written again."""
+    stored = STORED.with_name("trial-version-1.zip")
+    assert isinstance(read_certificate(stored).steps[0], Trial)
+    assert hullc.verify(stored).accepted
+
+
 def test_a_trial_forgets_its_box(path):
     compiled = hullc.compile("var x in [0, 4]\nminimize cost: x\n")
     # The cutoff leaves nothing in the box, which proves only that the optimum is above the cutoff.

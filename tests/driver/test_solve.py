@@ -183,6 +183,11 @@ def test_a_result_can_be_pickled():
     assert copy.duals["balance"].tolist() == result.duals["balance"].tolist()
 
 
+def test_a_grid_for_a_model_of_something_else():
+    with pytest.raises(hullc.InputError, match="use grid"):
+        hullc.solve("var x in [0, 1]\nminimize: x\n", GRID)
+
+
 def test_unknown_model():
     with pytest.raises(hullc.InputError, match=r"(?s)unknown-model.*did you mean 'soc'"):
         hullc.solve("socc", GRID)

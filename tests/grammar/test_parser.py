@@ -114,6 +114,11 @@ def test_any_word_can_be_a_column(word):
         ("minimize: 2x", "1:12", "2*x"),
         ("minimize: x y", "1:13", "x*y"),
         ("minimize: 2i", "1:12", "2j"),
+        ("minimize: 2im", "1:12", "2j"),
+        ("var z binary", "1:7", "continuous"),
+        ("var integer z", "1:13", "continuous"),
+        ("param c[i in 1..3]", "1:8", "`table`"),
+        ("cut c: W ⪰ 0", "1:10", "psd(W)"),
         ("minimize: sin x", "1:15", "sin(x)"),
         ("minimize: (x + 1\nvar x", "1:11", "never closed"),
         ("minimize: x[1)", "1:14", "does not match"),
@@ -165,6 +170,10 @@ def test_other_refusals(text, code):
 @pytest.mark.parametrize("text", ["", "1 2", "1 +", "var x", ")"])
 def test_bad_values(text):
     assert [fault.code for fault in faults(text, value)] == ["syntax-error"]
+
+
+def test_the_micro_sign_is_mu():
+    assert value("\u00b5") == value("\u03bc")
 
 
 def test_a_misread_symbol_blames_the_code_page():

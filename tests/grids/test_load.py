@@ -157,6 +157,7 @@ def test_named_sources(monkeypatch):
         (fault,) = faults(load_grid, typo)
         assert (fault.code, fault.hint) == ("unknown-case", f"did you mean '{meant}'?")
     assert faults(load_grid, 3)[0].code == "not-a-case"
+    assert "PSS/E" in faults(load_grid, "case.raw")[0].message
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     assert faults(load_grid, "pglib:case5_pjm")[0].code == "pglib-not-installed"
 
