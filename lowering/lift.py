@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hullc.compiler import limits
-from hullc.compiler.plan import Factor, Polynomial
+from hullc.compiler.plan import Factor, Monomial, Polynomial
 from hullc.compiler.terms import Term
 from hullc.grammar.diagnostics import refusal
 from hullc.lowering.arrays import by_length
@@ -69,12 +69,9 @@ class Lifter:
         sense: str = "==",
         guard: Term | None = None,
     ) -> Pattern:
-        entries = []
-        for monomial in polynomial:
-            inner = self.evaluator.frame(monomial.scope) if monomial.scope else frame
-            self.evaluator.spend(
-                inner.size, monomial.factors[0].term if monomial.factors else monomial.coefficient
-            )
+        # Every monomial is counted before any is built, so that too long a sum is refused at once.
+        entries, inners = [], [self._count(monomial, frame) for monomial in polynomial]
+        for monomial, inner in zip(polynomial, inners, strict=True):
             columns = self._monomial(monomial.factors, inner) if monomial.factors else None
             entries.append((monomial.coefficient, inner, inner.positions_in(frame), columns))
         return Pattern(self.columns.statement, part, frame, sense, guard, tuple(entries))
@@ -84,6 +81,7 @@ class Lifter:
         if len(polynomial) == 1:
             (only,) = polynomial
             if only.coefficient.is_number(1) and only.factors and not only.scope:
+                self._count_products(only.factors, frame)
                 return self._monomial(only.factors, frame)
         rows = self._linear(polynomial, frame, term)
         return self.columns.affine(rows.matrix, -rows.rhs, self._instances(frame))
@@ -106,7 +104,16 @@ class Lifter:
     def _group(self, key: object, unindexed: bool) -> Group:
         return self.groups.setdefault((key, self.encoding, unindexed), Group(self.encoding, unindexed))
 
+    def _count(self, monomial: Monomial, frame: Frame) -> Frame:
+        """Charge a monomial to the size limits, and give the frame that it ranges over."""
+        factors, inner = monomial.factors, self.evaluator.frame(monomial.scope) if monomial.scope else frame
+        self._count_products(factors, inner)
+        self.evaluator.spend(inner.size, factors[0].term if factors else monomial.coefficient)
+        return inner
+
     def _count_products(self, factors: tuple[Factor, ...], frame: Frame) -> None:
+        if len(factors) < 2:
+            return
         self._products += frame.size * ((factors, frame) not in self._counted)
         self._counted.add((factors, frame))
         if frame.size > limits.PRODUCTS:
@@ -119,8 +126,6 @@ class Lifter:
         raise refusal("model-too-large", message, factors[0].term.span, hint)
 
     def _monomial(self, factors: tuple[Factor, ...], frame: Frame) -> np.ndarray:
-        if len(factors) > 1:
-            self._count_products(factors, frame)
         columns = [self._factor(factor, frame) for factor in factors]
         if len(columns) == 1:
             return columns[0]
