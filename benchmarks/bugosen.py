@@ -49,6 +49,13 @@ def params(row: dict[str, str]) -> dict[str, float]:
     return {"max_generation": row["objective"] == "max_generation"}
 
 
+def best_incumbent(row: dict[str, str]) -> float | None:
+    """Maximum generation has many local optima, and each relaxation's point starts Ipopt towards its own."""
+    results = [hullc.solve(model, f"pglib:{row['case']}", params=params(row)) for model in ("soc", "strong")]
+    best = max if results[0].sense == "maximize" else min
+    return best((own.incumbent for own in results if own.incumbent is not None), default=None)
+
+
 def met(row: dict[str, str], found: list[float]) -> bool:
     return all(own <= float(row[column]) + TOLERANCE for own, column in zip(found, COLUMNS, strict=True))
 
@@ -63,7 +70,7 @@ def main(bounds: Path) -> int:
     misses, unequal = [], []
     for name in dict.fromkeys(row["case"] for row in rows):
         case, own = f"pglib:{name}", [row for row in rows if row["case"] == name]
-        incumbents = [hullc.solve("soc", case, params=params(row)).incumbent for row in own]
+        incumbents = [best_incumbent(row) for row in own]
         bounds.unlink(missing_ok=True)
         widths = [float("inf")] * 2
         for rounds in range(1, options.rounds + 1):  # noqa: B007
