@@ -110,7 +110,7 @@ class _Disk:
     def read(self, path: Path) -> _File:
         real = os.path.realpath(path) if os.path.exists(path) else str(path)
         if real not in self.files:
-            shipped = os.path.dirname(real) == os.path.realpath(self.library)
+            shipped = real == os.path.realpath(self.library / path.name)
             self.files[real] = _File(read_source(path, SIZE_LIMIT, path.name if shipped else None), path)
         return self.files[real]
 

@@ -48,6 +48,15 @@ def test_includes_expand_in_place_and_once(load, tmp_path):
     assert pickle.loads(pickle.dumps(model)) == model
 
 
+def test_a_shipped_file_keeps_its_short_name_when_installed_as_a_link(tmp_path):
+    library, original = tmp_path / "library", tmp_path / "part.hull"
+    library.mkdir()
+    original.write_text("var x in [0, 1]\n")
+    (library / "part.hull").symlink_to(original)
+    (statement,) = files.load_text('include "part.hull"\n', "model.hull", library).statements
+    assert statement.span.source.name == "part.hull"
+
+
 def test_a_bundle_needs_no_disk(load, tmp_path):
     model = load(FAMILY)
     stored = json.dumps(files.bundle(model))
