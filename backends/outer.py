@@ -252,7 +252,8 @@ class _Search:
         if total > allowed:
             self.least_loss = min(self.least_loss, total)
         # Going by the least loss so far keeps one wild cone from starving the others.
-        costly = loss > max(allowed, min(self.least_loss, total)) / max(2 * np.count_nonzero(loss), 1)
+        shares = max(2 * int(np.count_nonzero(loss)), 1)
+        costly = loss > max(allowed, min(self.least_loss, total)) / shares
         deep = relative > max(deepest, 0.01 * worst)
         wanted = (costly | deep) & (depth > _SHALLOWEST)
 

@@ -142,8 +142,8 @@ def gap_plot(history: Sequence[Progress]) -> Plot | None:
         heights, marks = gaps, _ticks(gaps.max())
         shown = marks
     times = _ticks(seconds.max())
-    xs, time_xs = (np.interp(own, times[[0, -1]], [60, 620]).round(1).tolist() for own in (seconds, times))
-    ys, gap_ys = (np.interp(own, marks[[0, -1]], [190, 12]).round(1).tolist() for own in (heights, marks))
+    xs, time_xs = (_pixels(own, times, 60, 620) for own in (seconds, times))
+    ys, gap_ys = (_pixels(own, marks, 190, 12) for own in (heights, marks))
     return Plot(
         path=f"M{xs[0]} {ys[0]}" + "".join(f"H{x}V{y}" for x, y in zip(xs, ys, strict=True)),
         points=[
@@ -154,6 +154,10 @@ def gap_plot(history: Sequence[Progress]) -> Plot | None:
         gaps=[(y, f"{gap:g}%") for y, gap in zip(gap_ys, shown, strict=True)],
         logarithmic=logarithmic,
     )
+
+
+def _pixels(values: np.ndarray, ticks: np.ndarray, first: int, last: int) -> list[float]:
+    return [float(own) for own in np.atleast_1d(np.interp(values, ticks[[0, -1]], [first, last])).round(1)]
 
 
 def _ticks(most: float) -> np.ndarray:
