@@ -83,6 +83,10 @@ def _checked_status(path: str | Path, inputs: Iterable[str | Path]) -> os.stat_r
         if stat.S_ISREG(status.st_mode) and _is_same(status, other):
             message = f"writing here would destroy the input file {other}"
             raise refusal("output-is-input", message, str(path), "choose another name for the output")
+    # A model that cannot be parsed does not tell which files it includes.
+    if os.path.realpath(path).lower().endswith(".hull"):
+        message = "writing here would destroy a model file"
+        raise refusal("output-is-input", message, str(path), "choose another name for the output")
     if not os.access(path, os.W_OK):
         raise PermissionError(errno.EACCES, "it is read-only")
     return status

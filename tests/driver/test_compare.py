@@ -137,3 +137,9 @@ def test_ctrl_c_within_a_solve_keeps_its_row_and_ends_the_run():
     comparison = hullc.compare([PLAIN] * 3, progress=lambda _: signal.raise_signal(signal.SIGINT))
     [row] = comparison.rows
     assert (comparison.interrupted, row["stopped"], row["certified"]) == (True, "interrupt", True)
+
+
+def test_the_csv_never_replaces_what_a_broken_model_includes():
+    Path("broken.hull").write_text('include "plain.hull"\nconstraint c: x +\n')
+    assert "output-is-input" in run("broken.hull --csv plain.hull").output
+    assert Path("plain.hull").read_text() == PLAIN
