@@ -48,9 +48,9 @@ class RawTable:
 class CellError(ValueError):
     """Says what is wrong with a cell, as the end of a sentence."""
 
-    def __init__(self, message: str, code: str = "data-bad-value") -> None:
+    def __init__(self, message: str, code: str = "data-bad-value", hint: str | None = None) -> None:
         super().__init__(message)
-        self.code = code
+        self.code, self.hint = code, hint
 
 
 def too_many_cells(place: str) -> InputError:

@@ -129,9 +129,12 @@ class _Loader:
                     self.read_params(source)
             except InputError as error:
                 self.faults += error.diagnostics
-        for path in (path for path in files if path.suffix.lower() in (*_CSV_SUFFIXES, *_SHEET_SUFFIXES)):
-            hint = f"a folder holds a file TABLE.csv for each table, and {_PARAMS}.csv"
-            self.notes.append(warning("data-unused", f"{path.name} is not read", self.name, hint))
+        stems = set(map(datacells.simplified, [*self.declared, _PARAMS]))
+        hint = f"a folder holds a file TABLE.csv for each table, and {_PARAMS}.csv"
+        for path in files:
+            is_table = path.suffix.lower() in (*_CSV_SUFFIXES, *_SHEET_SUFFIXES)
+            if is_table or datacells.simplified(path.name.partition(".")[0]) in stems:
+                self.notes.append(warning("data-unused", f"{path.name} is not read", self.name, hint))
 
     def read_table(self, name: str, source: Source) -> None:
         raw = self.raw[name] = read_csv(source, self.wanted(name))
@@ -150,9 +153,8 @@ class _Loader:
             raise refusal(
                 "data-no-header", "parameters need two columns", source.name, "begin with: name,value"
             )
-        values = self.numbers(
-            raw, "value", cells, datacells.decimal_mark(cells, raw.separator), optional=False
-        )
+        mark = datacells.decimal_mark(cells, raw.separator)
+        values = self.numbers(raw, "value", cells, mark, "give a number, or remove the row")
         keys = self.as_declared(self.names(raw, "name", names))
         self.scalars = dict(zip(keys, values.tolist(), strict=True))
 
@@ -188,6 +190,14 @@ class _Loader:
             )
             if (numeric or key in self.params) and key not in self.declared:
                 self.read_scalar(key, value)
+            elif isinstance(value, Mapping) and key != _PARAMS:
+                self.note_misplaced_params(key, [own for own in value if isinstance(own, str)])
+
+    def note_misplaced_params(self, key: str, inner: list[str]) -> None:
+        if name := next((name for name in self.params if matching(name, inner, ())), None):
+            message = f"'{name}' under '{key[:40]}' sets nothing"
+            hint = f"put parameters at the top level, or under '{_PARAMS}'"
+            self.notes.append(warning("data-unused", message, self.name, hint))
 
     def read_scalar(self, key: str, value: Any) -> None:
         try:
@@ -268,19 +278,34 @@ class _Loader:
             if cells is None:
                 self.absent(table, column)
             elif column.table is None:
-                columns[column.name] = self.numbers(raw, column.name, cells, mark, column.default is not None)
+                if_blank = (
+                    None if column.default is not None else "give a number, as the column has no default"
+                )
+                columns[column.name] = self.numbers(raw, column.name, cells, mark, if_blank)
+                # In JSON each row spells its own keys, so a slip leaves a blank in that row alone.
+                has_blanks = not raw.separator and np.isnan(columns[column.name]).any()
+                if has_blanks and (near := self.near_miss(table, column)):
+                    message = f"some rows of table '{table}' have no '{column.name}', so its default applies"
+                    self.notes.append(warning("data-unused", message, raw.origin, near))
             elif column.table in missing and raw.length:
                 self.faults.append(missing[column.table])
             else:
                 columns[column.name] = self.references(raw, column, cells, names.get(column.table, []))
         return columns
 
-    def absent(self, table: str, column: Column) -> None:
-        raw, wanted = self.raw[table], set(map(datacells.simplified, self.wanted(table)))
-        unread = [header for header, _ in raw.columns if datacells.simplified(header) not in wanted]
-        start = re.escape(datacells.simplified(column.name)) + r"[\W_]"
+    def near_miss(self, table: str, column: Column) -> str | None:
+        """A hint that names an unread header, if one may be meant for this column."""
+        wanted, name = set(map(datacells.simplified, self.wanted(table))), datacells.simplified(column.name)
+        unread = [
+            header for header, _ in self.raw[table].columns if datacells.simplified(header) not in wanted
+        ]
+        # One or two letters begin too many words by chance.
+        start = re.escape(name) + r"[\W_]" * (len(name) < 3)
         longer = [header for header in unread if re.match(start, datacells.simplified(header))]
-        near = f"did you mean '{longer[0]}'?" if longer else suggestion(column.name, unread)
+        return f"did you mean '{longer[0]}'?" if longer else suggestion(column.name, unread)
+
+    def absent(self, table: str, column: Column) -> None:
+        raw, near = self.raw[table], self.near_miss(table, column)
         message = f"table '{table}' has no column '{column.name}'"
         if column.default is None:
             hint = near or "add it, or give it a default in the model"
@@ -289,12 +314,14 @@ class _Loader:
             self.notes.append(warning("data-unused", f"{message}, so its default applies", raw.origin, near))
 
     def numbers(
-        self, raw: RawTable, header: str, cells: Sequence[Any], mark: str | None, optional: bool
+        self, raw: RawTable, header: str, cells: Sequence[Any], mark: str | None, if_blank: str | None
     ) -> np.ndarray:
+        """`if_blank` is the advice for a blank cell, or None if one is allowed."""
+
         def number(cell: Any) -> float:
             value = number_of(cell, mark)
-            if math.isnan(value) and not optional:
-                raise CellError("is blank or NaN, and the model gives no default")
+            if math.isnan(value) and if_blank:
+                raise CellError("is blank or NaN", hint=if_blank)
             return value
 
         values = datacells.plain_numbers(cells, mark)
@@ -334,7 +361,8 @@ class _Loader:
                 values.append(read(cell))
             except CellError as error:
                 values.append(filler)
-                self.faults.append(Diagnostic(error.code, f"'{header}' {error}", raw.place(row), hint))
+                message = f"'{header}' {error}"
+                self.faults.append(Diagnostic(error.code, message, raw.place(row), error.hint or hint))
                 if (faults := faults + 1) == _SHOWN:
                     return values + [filler] * (len(cells) - len(values))
         return values

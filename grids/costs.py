@@ -124,6 +124,12 @@ def _checked_counts(rows: Rows) -> np.ndarray:
     data = matrix.values[rows.positions, 4:]
     unusable = ~short & (~np.isfinite(data) & (np.arange(data.shape[1]) < needed[:, None])).any(axis=1)
     rows.flag("case-bad-value", unusable, "has NaN or Inf among its costs", "give finite numbers")
+    # Zeros pad a matrix whose rows have one length. A decimal comma makes its row longer than the rest.
+    spare = (np.nan_to_num(data) != 0) & (np.arange(data.shape[1]) >= needed[:, None])
+    spare = spare.any(axis=1) | (widths > np.maximum(needed + 4, widths.min(initial=data.shape[1] + 4)))
+    if spare.any():
+        message = f"entries past NCOST are not read, in {rows.kind} row {listing(rows.positions[spare] + 1)}"
+        rows.findings.note("case-unused-cost", message)
     return np.where(known & counted & ~short & ~unusable, counts, 0).astype(np.int64)
 
 

@@ -115,6 +115,7 @@ def test_absent_and_empty_tables(tmp_path):
     ("content", "code"),
     [
         ("unit_cost,cap (kg)\n1,2", "data-unused"),
+        ("unit_cost,capacity\n1,2", "data-unused"),
         ("id,unit_cost\na,1\nTotal,1", "data-total-row"),
         ("id,unit_cost\né,1".encode("cp1252"), "guessed-encoding"),
     ],
@@ -227,6 +228,8 @@ def test_a_parameter_that_is_no_number_does_not_fall_back_on_its_default(value):
     [
         ({"parameters.csv": "name,value\nbudget,1\n"}, "data-unused"),
         ({"params.xlsx": ""}, "data-unused"),
+        ({"params.json": "{}"}, "data-unused"),
+        ({"Params.csv.txt": "name,value\nbudget,1\n"}, "data-unused"),
         ({"field.csv": "id,Most dose (kg)\na,1\n"}, "data-unused"),
         ({"field.csv": "Crop;Most dose\nrye;1\nSumme;1\n"}, "data-total-row"),
         ({"field.csv": "id,most_dose\n"}, "data-empty-table"),
@@ -236,3 +239,20 @@ def test_what_a_folder_may_not_mean_is_said(tmp_path, files, code):
     for name, text in ({"field.csv": "id,most_dose\na,1\n"} | files).items():
         (tmp_path / name).write_text(text)
     assert [own.code for own in hullc.compile(BUDGET, tmp_path).warnings] == [code]
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ({"field": [1], "parameters": {"Budget": 1}}, "'budget' under 'parameters'"),
+        ({"field": [{"most_dose": 1}, {"most_dsoe": 1}]}, "some rows of table 'field' have no 'most_dose'"),
+    ],
+)
+def test_what_json_may_not_mean_is_said(data, words):
+    (note,) = hullc.compile(BUDGET, data).warnings
+    assert note.code == "data-unused" and words in note.message
+
+
+def test_rows_may_leave_a_default_alone():
+    data = {"field": [{"most_dose": 1}, {"note": "dry"}], "params": {"budget": 1}, "about": {"year": 2020}}
+    assert not hullc.compile(BUDGET, data).warnings

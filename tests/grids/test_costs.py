@@ -107,3 +107,17 @@ def test_a_concave_cost_without_limits_has_no_envelope(tmp_path):
     gen = GEN.replace("200 10", "Inf -Inf")
     (fault,) = faults(load_case, tmp_path, gen=gen, gencost="1 0 0 3 0 0 1 5 2 6" + FREE)
     assert "no line lies below" in fault.message
+
+
+@pytest.mark.parametrize(
+    ("gencost", "warned"),
+    [
+        ("2 0 0 3 0.01 20 5; 2 0 0 3 0,02 30 0", True),
+        ("2 0 0 3 0.01 20 5; 2 0 0 2 0.02 30 7", True),
+        ("2 0 0 3 0.01 20 5; 2 0 0 2 30 7 0", False),
+        ("2 0 0 3 0.01 20 5; 2 0 0 2 30 7", False),
+    ],
+)
+def test_entries_past_ncost_are_named_unless_they_pad_the_matrix(tmp_path, gencost, warned):
+    notes = [(note.code, note.message[-13:]) for note in load_case(tmp_path, gencost=gencost).notes]
+    assert notes == [("case-unused-cost", "gencost row 2")] * warned
