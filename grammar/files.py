@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from hullc.grammar.diagnostics import Diagnostic, InputError, Source, refusal, suggestion
+from hullc.grammar.diagnostics import Diagnostic, InputError, Source, refusal, suggestion, warning
 from hullc.grammar.parser import ERROR_LIMIT, parse
 from hullc.grammar.syntax import Include, Relaxes, Statement, Use
 from hullc.grammar.text import encoding_warning, normalise, read_source, too_large
@@ -54,7 +54,7 @@ class ModelText:
 def load_model(path: Path, library: Path) -> ModelText:
     """The model in a file. Includes are looked up beside the including file, then in `library`."""
     disk = _Disk(library)
-    return _Expansion(disk.resolve).model(disk.read(Path(path)), Path(path).stem)
+    return disk.load(disk.read(Path(path)), Path(path).stem)
 
 
 def load_text(text: str, name: str, library: Path) -> ModelText:
@@ -62,7 +62,7 @@ def load_text(text: str, name: str, library: Path) -> ModelText:
     if len(text) > SIZE_LIMIT:
         raise too_large(name, SIZE_LIMIT)
     root = _File(Source(name, normalise(text)))
-    return _Expansion(_Disk(library).resolve).model(root, Path(name).stem)
+    return _Disk(library).load(root, Path(name).stem)
 
 
 def bundle(model: ModelText) -> dict[str, Any]:
@@ -107,12 +107,36 @@ class _Disk:
         self.library = Path(library)
         self.files: dict[str, _File] = {}
 
+    def load(self, root: _File, name: str) -> ModelText:
+        model = _Expansion(self.resolve).model(root, name)
+        return replace(model, warnings=(*model.warnings, *self._unused_copies(model)))
+
     def read(self, path: Path) -> _File:
         real = os.path.realpath(path) if os.path.exists(path) else str(path)
         if real not in self.files:
-            shipped = real == os.path.realpath(self.library / path.name)
-            self.files[real] = _File(read_source(path, SIZE_LIMIT, path.name if shipped else None), path)
+            name = path.name if self._is_shipped(path) else None
+            self.files[real] = _File(read_source(path, SIZE_LIMIT, name), path)
         return self.files[real]
+
+    def _is_shipped(self, path: Path) -> bool:
+        return os.path.realpath(path) == os.path.realpath(self.library / path.name)
+
+    def _unused_copies(self, model: ModelText) -> Iterator[Diagnostic]:
+        """An edited copy of a shipped file is passed over wherever a shipped file is what names it."""
+        root = model._root
+        read = [(own, own.path) for own in self.files.values() if own.path and own.path in model.paths]
+        shipped = {own: path for own, path in read if self._is_shipped(path)}
+        for file, path in shipped.items():
+            copy = (root.path.parent if root.path else Path()) / path.name
+            if path.stem in model.uses or copy == root.path or not _differs(copy, file.source):
+                continue
+            chain = [file]
+            for target in chain:
+                chain += [own for own in shipped if target in own.targets.values() and own not in chain]
+            names = ", ".join(shipped[own].name for own in chain[1:])
+            hint = f"to use yours throughout, put these beside it too: {names}" if names else None
+            message = f"the shipped {path.name} is read, and this file of the same name differs from it"
+            yield warning("copy-not-used", message, str(copy), hint)
 
     def resolve(self, file: _File, link: _Link) -> _File:
         if isinstance(link, Use):
@@ -211,6 +235,14 @@ class _Expansion:
             message = f"includes are nested more than {INCLUDE_LIMIT} deep"
             raise refusal("include-too-deep", message, link.span, "include the files from the first one")
         self._expand(target, parents)
+
+
+def _differs(path: Path, source: Source) -> bool:
+    """Whether there is a file here with other text."""
+    try:
+        return os.path.isfile(path) and read_source(path, SIZE_LIMIT).text.split() != source.text.split()
+    except InputError:
+        return True
 
 
 def _base_name(name: str) -> str:

@@ -131,3 +131,27 @@ def test_shipped_models_print_and_read_back(path):
         for statement in statements
         if isinstance(statement, TYPESET)
     )
+
+
+CHAIN = {
+    "own/main": 'include "outer.hull"',
+    "lib/outer": 'include "inner.hull" relaxes "exact.hull"',
+    "lib/exact": 'include "inner.hull"',
+    "lib/inner": "var a",
+}
+
+
+@pytest.mark.parametrize(("copied", "lacking"), [((), "outer.hull, exact.hull"), (("outer",), "exact.hull")])
+def test_an_edited_copy_that_shipped_files_pass_over_is_named(load, copied, lacking):
+    copies = {f"own/{name}": CHAIN[f"lib/{name}"] for name in copied}
+    (note,) = load(CHAIN | copies | {"own/inner": "var b"}).warnings
+    assert (note.code, Path(note.place).name) == ("copy-not-used", "inner.hull")
+    assert note.hint.endswith(f": {lacking}")
+
+
+def test_copies_that_change_nothing_or_serve_throughout_are_not_named(load):
+    assert not load(CHAIN | {"own/inner": "var a\r\n"}).warnings
+    copies = {"own/outer": CHAIN["lib/outer"], "own/exact": CHAIN["lib/exact"], "own/inner": "var b"}
+    model = load(CHAIN | copies)
+    assert (model.warnings, model.statements[0].name, model.exact.statements[0].name) == ((), "b", "b")
+    assert not load({"other/inner": 'include "outer.hull"'}).warnings
