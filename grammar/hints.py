@@ -57,6 +57,7 @@ _SYMBOL_HINTS = {
         ("∑", "write sum(i in 1..n, x[i])"),
         ("∏", "write prod(i in 1..n, x[i])"),
         ("⪰ ≽ ≻", "write psd(W), for a matrix declared as `var hermitian W over T`"),
+        ("— ― ‐ ‑ ‒", "write '-' for a minus"),
         ("√", "write sqrt(x)"),
         ("∀", "put the index after the name, as in constraint name[i in 1..n]: ..."),
     )
@@ -245,6 +246,10 @@ def _bad_word(stop: Stop) -> Diagnostic | None:
     last = stop.before[-1]
     if last.value in FUNCTIONS:
         hint = f"a function takes parentheses, as in {last}(x)"
+    elif token.value == "(" and (name := _raised_function(stop)):
+        hint = f"put the power after the argument, as in {name}(x)^2"
+    elif last.type == "NUMBER" and re.match(r"_[0-9]", token.value):
+        hint = "write a number with no separators, as in 1000 or 1e3"
     elif last.type == "NUMBER" and token.value in ("i", "im") and last.end_pos == token.start_pos:
         hint = f"write {last[:40]}j for an imaginary number, or {last[:40]}*{token} for a product"
     else:
@@ -253,6 +258,16 @@ def _bad_word(stop: Stop) -> Diagnostic | None:
     if awaited in ("then", "else", ":", ",") or (awaited in ("]", ")") and "," in stop.expected):
         hint += f", or put '{',' if awaited in (']', ')') else awaited}' between them"
     return stop.fault(f"an operator is missing between {_quoted(last)} and {_quoted(token)}", hint)
+
+
+def _raised_function(stop: Stop) -> str | None:
+    """The function in sin²(x) or sin^2(x)."""
+    match stop.before:
+        case (*_, name, power) if power.type == "SUPERSCRIPT" and name.value in FUNCTIONS:
+            return name.value
+        case (*_, name, operator, _) if operator.type == "POWER" and name.value in FUNCTIONS:
+            return name.value
+    return None
 
 
 def _wanted(stop: Stop) -> str:

@@ -96,7 +96,7 @@ class _Attempt:
         self.source = source
         self.start = start
         self.parser: InteractiveParser = _grammar().parse_interactive("")
-        self.recent: deque[Token] = deque(maxlen=3)
+        self.recent: deque[Token] = deque(maxlen=4)
         self.brackets: list[Token] = []
         self.keyword = ""
 
