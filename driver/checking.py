@@ -75,6 +75,9 @@ class CheckReport:
     def passed(self) -> bool:
         return not self.violations and not self.untested and self.points != 0
 
+    def __bool__(self) -> bool:
+        return self.passed
+
     def to_json(self) -> dict[str, Any]:
         violations = [asdict(violation) for violation in self.violations]
         counts = {"passed": self.passed, "points": self.points, "rows": self.rows}

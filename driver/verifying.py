@@ -41,6 +41,9 @@ class Verdict:
     dual_points: int = 0
     branches: int = 0
 
+    def __bool__(self) -> bool:
+        return self.accepted
+
     def to_json(self) -> dict[str, Any]:
         params = {name: value if math.isfinite(value) else str(value) for name, value in self.params.items()}
         return {**asdict(self), "params": params, "assumptions": list(self.assumptions)}

@@ -51,7 +51,7 @@ def accepted(path, *inputs, **options):
     """Solve and verify. Gives the result and its Solve steps."""
     result = hullc.solve(*inputs, certificate=path, **{"jobs": 1, **options})
     verdict = hullc.verify(path)
-    assert verdict.accepted, verdict.reason
+    assert verdict.accepted and verdict, verdict.reason
     assert (verdict.bound, verdict.sense) == (result.bound, result.sense)
     return result, [step for step in all_steps(read_certificate(path).steps) if isinstance(step, Solve)]
 
@@ -263,7 +263,7 @@ class Forgery:
 
     def refusal(self, new_digest=False):
         verdict = self.verdict(new_digest)
-        assert not verdict.accepted and str(verdict).startswith("refused: ")
+        assert not verdict.accepted and not verdict and str(verdict).startswith("refused: ")
         return verdict.reason
 
 

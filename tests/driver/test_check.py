@@ -70,6 +70,11 @@ def test_with_no_feasible_point_nothing_passes():
     assert (report.passed, report.points) == (False, 0)
 
 
+@pytest.mark.parametrize(("limit", "passed"), [(1, True), (0.5, False)])
+def test_a_report_is_true_only_if_it_passed(limit, passed):
+    assert bool(hullc.check(f"var x in [0, 1]\nmaximize: x\ncut c: x <= {limit}\n", points=5)) is passed
+
+
 def test_a_cut_that_is_undefined_at_a_true_point_is_caught():
     (violation,) = failures("var x in [-1, 1]\nminimize cost: x\ncut root: sqrt(x) <= 2\n", None)
     assert (violation.statement, violation.rule) == ("root", "undefined")
