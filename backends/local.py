@@ -9,6 +9,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
+from hullc.lowering.points import units
 from hullc.lowering.problem import Box, Problem
 from hullc.lowering.rules.table import RULES
 
@@ -106,17 +107,22 @@ class LocalSolver:
         limits, equal = rows.rhs[single] / values, rows.equal[single]
         np.minimum.at(self.box.upper, columns[(values > 0) | equal], limits[(values > 0) | equal])
         np.maximum.at(self.box.lower, columns[(values < 0) | equal], limits[(values < 0) | equal])
-        rest = rows[np.flatnonzero(rows.lengths > 1)]
-        parts = [(self._times(rest.matrix), np.where(rest.equal, rest.rhs, -np.inf), rest.rhs)]
+        column_units, row_units = units(problem)
+        longer = np.flatnonzero(rows.lengths > 1)
+        rest, unit = rows[longer], row_units[longer]
+        matrix = rest.matrix.copy()
+        matrix.data /= unit[rest.entry_rows]
+        parts = [(self._times(matrix), np.where(rest.equal, rest.rhs / unit, -np.inf), rest.rhs / unit)]
         for atoms in problem.atoms:
             lines = np.flatnonzero(np.isin(atoms.columns, columns))
             own = atoms.columns[lines]
-            lower, upper = self.box.lower[own], self.box.upper[own]
+            unit = column_units[own]
+            lower, upper = self.box.lower[own] / unit, self.box.upper[own] / unit
             if len(own) and atoms.kind == "norm" and atoms.arguments.shape[1] > 1:
-                squares = sum(part**2 for part in self._read(atoms.arguments[lines]))
+                squares = sum(part**2 for part in self._read(atoms.arguments[lines])) / unit**2
                 parts.append((squares, np.where(lower > 0, lower**2, -np.inf), upper * np.abs(upper)))
             elif len(own):
-                parts.append((self._read(own[:, None])[0], lower, upper))
+                parts.append((self._read(own[:, None])[0] / unit, lower, upper))
         expressions, lowers, uppers = zip(*parts, strict=True)
         return casadi.vertcat(*expressions), np.concatenate(lowers), np.concatenate(uppers)
 

@@ -12,7 +12,7 @@ from hullc.compiled import Compiled, size_of, unbounded_warnings
 from hullc.conflict import cutting_off, statements_in_conflict
 from hullc.grammar.diagnostics import Diagnostic, warning
 from hullc.lowering.naming import Names
-from hullc.lowering.points import complete, infeasibility, objective, recover
+from hullc.lowering.points import infeasibility, objective, recover
 from hullc.lowering.readout import ByName, duals_by_name, labels_by_name, values_by_name, variable_values
 from hullc.lowering.relaxation import Relaxation
 from hullc.result import BoundError, Detail, Progress, Result, Stop
@@ -91,6 +91,9 @@ class Solving:
             f"{found}. A cut or the relaxation is wrong: `hullc check` with the same data looks for the row."
             + " A constraint that changes the problem must be in the exact model too."
             * bool(self.compiled.problem.plan.exact)
+            + " If that finds none, the point may be feasible only within its tolerance: scale the model so"
+            " that its numbers are nearer 1."
+            * (not broken)
             + " The loaded bounds rest on the cuts of the model that saved them." * self._loaded
         )
 
@@ -168,12 +171,13 @@ class Solving:
         """The exact model's point that the relaxed one stands for, if it has the same objective."""
         if x is None or not self.incumbent:
             return None
-        exact, point = self.compiled.exact, recover(self.compiled.problem, self.compiled.exact, x)
-        point = complete(exact, np.where(np.isnan(point), self.incumbent.start, point))
+        exact = self.compiled.exact
+        point = self.incumbent.completed(recover(self.compiled.problem, exact, x))
         same_value = (
             abs(objective(exact, point) - self.bound) <= _EXACT * max(abs(self.bound), 1.0) < math.inf
         )
-        return point if same_value and infeasibility(exact, point, _EXACT_SHARE) <= _EXACT else None
+        fits = same_value and infeasibility(exact, point, self.incumbent.row_units, _EXACT_SHARE) <= _EXACT
+        return point if fits else None
 
     def _why_stopped(self) -> Stop | None:
         search = self.search

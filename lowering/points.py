@@ -11,12 +11,16 @@ from hullc.lowering.frames import Frame
 from hullc.lowering.hermitian import clique_block
 from hullc.lowering.problem import Problem, Rows
 from hullc.lowering.program import hermitian_matrices
+from hullc.lowering.propagate import Propagator
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.variables import Hermitian, variable_columns
 
-# A point is feasible if it misses no row by more than this, plus `_RELATIVE` of the size of the row's terms.
+# A point is feasible if it misses no row by more than this many of the row's `units`, plus `_RELATIVE` of the
+# size of the row's terms.
 FEASIBILITY = 1e-7
 _RELATIVE = 1e-11
+# A size below this is a zero that was rounded outward.
+_NOTHING = 1e-50
 
 
 def complete(problem: Problem, x: np.ndarray) -> np.ndarray:
@@ -53,12 +57,27 @@ def excess(rows: Rows, x: np.ndarray) -> np.ndarray:
     return np.where(rows.equal, np.abs(residual), np.maximum(residual, 0.0))
 
 
-def infeasibility(problem: Problem, x: np.ndarray, relative: float = _RELATIVE) -> float:
+def units(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """For the columns and for the rows: the largest size that the declared bounds allow, up to 1.
+
+    Any point would pass an absolute tolerance on a row whose terms are all far smaller than it.
+    """
+    box, rows = Propagator(problem).forward(problem.box), problem.rows
+    columns = np.maximum(-box.lower, box.upper)
+    with np.errstate(all="ignore"):
+        sizes = np.r_[columns, abs(rows.matrix) @ columns + np.abs(rows.rhs)]
+    sizes = np.where((sizes > _NOTHING) & (sizes < 1), sizes, 1.0)
+    return sizes[: problem.size], sizes[problem.size :]
+
+
+def infeasibility(
+    problem: Problem, x: np.ndarray, row_units: np.ndarray | float = 1.0, relative: float = _RELATIVE
+) -> float:
     """The most by which a complete point misses a bound or row; inf if that cannot be told."""
     with np.errstate(all="ignore"):
         allowance = relative * (abs(problem.rows.matrix) @ np.abs(x))
         outside = np.maximum(problem.box.lower - x, x - problem.box.upper)[problem.is_variable]
-        misses = [excess(problem.rows, x) - allowance, outside, 0 * x[problem.live]]
+        misses = [(excess(problem.rows, x) - allowance) / row_units, outside, 0 * x[problem.live]]
     for cliques in problem.cliques:
         block = clique_block(problem, cliques)
         lines = -np.bincount(block.rows, block.values * x[block.columns], len(block.b)).reshape(

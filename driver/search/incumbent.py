@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hullc.lowering.points import FEASIBILITY, complete, infeasibility, objective
+from hullc.lowering.points import FEASIBILITY, complete, infeasibility, objective, units
 from hullc.lowering.problem import Box, Problem
 from hullc.lowering.variables import Hermitian
 from hullc.search.clock import Clock
@@ -47,10 +47,21 @@ class Incumbent:
                     point[columns] = np.nan_to_num(exact.evaluator.value(term, variable.frame))
         return np.clip(point, box.lower, box.upper)
 
+    @cached_property
+    def row_units(self) -> np.ndarray:
+        return units(self.exact)[1]
+
+    def completed(self, point: np.ndarray) -> np.ndarray:
+        """The point with its NaNs filled in, within its bounds, and with the values of its functions."""
+        box = self.exact.box
+        return complete(
+            self.exact, np.where(np.isnan(point), self.start, np.clip(point, box.lower, box.upper))
+        )
+
     def checked(self, point: np.ndarray) -> np.ndarray | None:
         """The complete point if it is feasible, in which case it may become the incumbent."""
-        point = complete(self.exact, np.where(np.isnan(point), self.start, point))
-        if infeasibility(self.exact, point) > FEASIBILITY:
+        point = self.completed(point)
+        if infeasibility(self.exact, point, self.row_units) > FEASIBILITY:
             return None
         if (value := objective(self.exact, point)) < self.value:
             self.value, self.point = value, point
