@@ -74,7 +74,7 @@ def solve(
     _check_options(
         bool(certificate and load_bounds), "loaded bounds carry no proof, so they cannot go in a certificate"
     )
-    _check_options("" in (load_bounds, save_bounds, certificate), "a file's name cannot be empty")
+    _check_paths(load_bounds=load_bounds, save_bounds=save_bounds, certificate=certificate)
     _check_options(progress is not None and not callable(progress), "progress must be a function")
     clock = Clock(time_limit)
     backend(solver)
@@ -101,6 +101,13 @@ def solve(
 def _check_options(wrong: bool, message: str) -> None:
     if wrong:
         raise refusal("bad-option", message)
+
+
+def _check_paths(**given: FilePath | None) -> None:
+    for name, path in given.items():
+        _check_options(path == "", "a file's name cannot be empty")
+        is_path = path is None or isinstance(path, str | os.PathLike)
+        _check_options(not is_path, f"{name} must be a file's path, not {type(path).__name__}")
 
 
 def _check_numbers(**given: float | None) -> None:

@@ -42,6 +42,7 @@ class Compiled:
     relaxer: Relaxer | None = field(repr=False)
     paths: tuple[Path, ...] = ()
     seconds: Mapping[str, float] = field(default_factory=dict)
+    assume_angle: float | None = None
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -126,7 +127,7 @@ def compile_model(
     read = time.perf_counter() - planned
     compiled = lower(text, plan, dataset, choices)
     seconds = {"read": read, "compile": time.perf_counter() - started - read}
-    return replace(compiled, paths=(*text.paths, *paths), seconds=seconds)
+    return replace(compiled, paths=(*text.paths, *paths), seconds=seconds, assume_angle=assume_angle)
 
 
 def lower(text: ModelText, plan: Plan, data: Dataset, choices: Choices) -> Compiled:

@@ -41,7 +41,8 @@ def statements_in_conflict(compiled: Compiled, search: Search | None, clock: Clo
             dropped += group
         elif len(group) > 1:
             waiting += [group[len(group) // 2 :], group[: len(group) // 2]]
-    return tuple(name for name in names if name not in dropped)
+    # Crossed bounds are refused earlier, so with no row left the objective's own domain is empty.
+    return tuple(name for name in names if name not in dropped) or (problem.statements[0].name,)
 
 
 def cutting_off(compiled: Compiled, point: np.ndarray, tolerance: float) -> list[str]:

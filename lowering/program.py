@@ -108,7 +108,8 @@ class Program:
             raise ValueError(f"quadratic holds {self.quadratic.min()}")
 
     def objective(self, x: np.ndarray) -> float:
-        return float(self.quadratic @ x**2 + self.cost @ x + self.offset)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(self.quadratic @ x**2 + self.cost @ x + self.offset)
 
     def violations(self, x: np.ndarray) -> np.ndarray:
         """How far x is outside each row. A cone's figure stands at its first row."""

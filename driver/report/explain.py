@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from hullc.compiled import Compiled, compile_model, size_of, unbounded_warnings
+from hullc.compiled import Compiled, checked_choices, compile_model, size_of, unbounded_warnings
 from hullc.grammar import syntax
 from hullc.grammar.diagnostics import Diagnostic, refusal
 from hullc.inputs import DataSource, ModelSource, read_model
+from hullc.lowering.instantiate import Choices
 from hullc.lowering.relaxation import Relaxation, assemble
 from hullc.report.facts import Facts, plain
 from hullc.report.instances import WHOLE, Expander, find_instance
@@ -92,6 +93,9 @@ def explain(
     if result:
         compiled = result._detail.compiled
         _check_same_input(compiled, model, data)
+        _check_same_options(
+            compiled, checked_choices(compiled.problem.plan, encoding, without, params), assume_angle
+        )
     else:
         compiled = compile_model(model, data, encoding, without, params, assume_angle, blank=data is None)
     blank = _lacks_data(compiled)
@@ -137,6 +141,20 @@ def _check_same_input(compiled: Compiled, model: ModelSource, data: DataSource) 
             f"the result is of {compiled.text.name} on '{compiled.data.name}', not of this model and data"
         )
         raise refusal("bad-option", message)
+
+
+def _check_same_options(compiled: Compiled, given: Choices, assume_angle: float | None) -> None:
+    """An option left at its default is taken from the result."""
+    solved = compiled.choices
+    if not (
+        given.encoding in ("auto", solved.encoding)
+        and set(given.without) <= set(solved.without)
+        and given.settings.items() <= {**compiled.problem.params, **solved.settings}.items()
+        and assume_angle in (None, compiled.assume_angle)
+    ):
+        raise refusal(
+            "bad-option", "the result was solved with other options", hint="give these to solve too"
+        )
 
 
 def _lacks_data(compiled: Compiled) -> bool:

@@ -117,6 +117,7 @@ def test_a_conflict_leaves_out_what_does_not_matter():
         ({"without": 5}, "unknown-name"),
         ({"encoding": None}, "unknown-encoding"),
         ({"save_bounds": ""}, "bad-option"),
+        ({"certificate": True}, "bad-option"),
         ({"gap": 1, "local": False}, "bad-option"),
         ({"time_limit": float("nan")}, "bad-option"),
         ({"jobs": 0}, "bad-option"),
@@ -208,4 +209,43 @@ def test_a_condition_that_is_not_a_number_is_refused():
 def test_the_box_alone_gives_a_bound_where_the_solver_cannot():
     assert hullc.solve("var x in [-1e25, 1e25]\nminimize cost: x\n", local=False).bound == pytest.approx(
         -1e25
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "optimum"),
+    [
+        ("var C in [1e-12, 1e-11]\nmaximize: 1e12*C", 10),
+        (
+            "var h in [1e-9, 1e-6]\nvar o in [1e-9, 1e-6]\nconstraint k: h*o == 1e-14\nminimize: 1e7*(h + o)",
+            2,
+        ),
+        ("var x in [0, 1]\nvar y in [0, 1]\nconstraint c: 1e-9*x^2 + 1e-9*y^2 >= 1e-9\nminimize: x + 2*y", 1),
+    ],
+)
+def test_small_units_let_no_false_point_pass(text, optimum):
+    result = hullc.solve(text)
+    sign = 1 if result.sense == "minimize" else -1
+    assert sign * result.bound <= sign * optimum <= sign * result.incumbent + 1e-5
+
+
+def test_an_objective_that_is_nowhere_defined_is_the_conflict():
+    assert hullc.solve("var x in [1, 2]\nminimize cost: log(x - 5)").conflict == ("cost",)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_objective_past_the_largest_number_is_solved_quietly():
+    assert hullc.solve("var x in [1, 2]\nminimize cost: exp(1000*x)").incumbent is None
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"params": {"max_generation": True}}, {"encoding": "hull"}, {"without": ["lnc"]}, {"assume_angle": 60}],
+)
+def test_a_report_is_refused_for_a_result_of_other_options(options):
+    with pytest.raises(hullc.InputError, match="other options"):
+        hullc.explain("soc", GRID, **options, result=hullc.solve("soc", GRID, local=False))
+    result = hullc.solve("soc", GRID, **options, local=False)
+    assert str(hullc.explain("soc", GRID, **options, result=result)) == str(
+        hullc.explain("soc", GRID, result=result)
     )
