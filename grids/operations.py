@@ -127,8 +127,8 @@ class Calculator:
     ) -> np.ndarray:
         """Assigns in place, or in a larger copy filled with zeros if the subscripts reach past the end."""
         if values.dtype == bool and new.dtype != bool:
-            self.charge(values.size, place)
-            values = values.astype(float)
+            # Whether it then stays a mask or holds subscripts would decide which rows it picks.
+            raise unsupported("only true and false can be assigned into a mask", place)
         if len(subscripts) == 1:
             positions = self._positions(subscripts[0], values.size, place, grow=False)
             if new.size not in (1, len(positions)):

@@ -68,6 +68,7 @@ def test_statements_mean_what_they_do_in_matlab(text, expected, fast):
         ("disp(1);", "case-unsupported-code"),
         ("x = [1 2] * [3; 4]", "case-unsupported-code"),
         ("Inf = 3", "case-unsupported-code"),
+        ("m = [1 2] > 0; m(1) = 1", "case-unsupported-code"),
         ("x = sqrt(-1)", "case-evaluation"),
         ("x = (-8)^0.5", "case-evaluation"),
         ("x = [1 2] + [1 2 3]", "case-evaluation"),
