@@ -45,11 +45,14 @@ class Chooser:
         """
         relaxation, outcome = bounded.relaxation, bounded.outcome
         assert relaxation is not None
-        columns, box, whole = open_columns(bounded), relaxation.box, float(work(relaxation.program).sum())
+        columns, box = open_columns(bounded), relaxation.box
+        whole = max(float(work(relaxation.program).sum()), 1.0)
         sides = np.ones((len(columns), 2), dtype=bool)
         if (x := bounded.point) is not None and outcome.x is not None and outcome.z is not None:
             loose = looseness(relaxation, outcome.x, outcome.z)
-            self.score = self.score / 2 + (loose / max(loose[columns].max(initial=0.0), 1e-300)).clip(0, 1e6)
+            with np.errstate(over="ignore"):
+                shares = loose / max(loose[columns].max(initial=0.0), 1e-300)
+            self.score = self.score / 2 + shares.clip(0, 1e6)
             room = np.column_stack([x - box.lower, box.upper - x])[columns]
             sides = ~(room < TOUCHED * room.sum(axis=1, keepdims=True)) | np.isinf(room).any(
                 axis=1, keepdims=True

@@ -180,3 +180,16 @@ def test_a_bound_capped_at_its_cutoff_earns_no_warning(tmp_path):
     assert (loose.warnings, hullc.solve("qc", GRID, gap=5, jobs=1).warnings) == ((), ())
     (note,) = hullc.solve("qc", "pglib:case3_lmbd__api", gap=0.1, jobs=1, load_bounds=saved).warnings
     assert "the loaded bounds prove nothing past" in note.message
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("ranges", "objective", "optimum"),
+    [
+        (("[-2, 2]", "[0, 3]"), "x + y + sqrt(x*y)", -2),
+        (("[1e-200, 1e-190]",) * 2, "1e200*sqrt(x*y)", 1),
+    ],
+)
+def test_a_relaxation_with_no_rows_or_no_size_is_tightened_quietly(ranges, objective, optimum):
+    text = f"var x in {ranges[0]}\nvar y in {ranges[1]}\nminimize: {objective}"
+    assert hullc.solve(text, tighten=2, local=False, jobs=1).bound <= optimum
