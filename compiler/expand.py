@@ -21,6 +21,8 @@ from hullc.grammar.diagnostics import refusal
 Sums = dict[Scope | None, tuple[Any, ...]]
 # Exact coefficients are rounded past this many bits, since each squaring doubles their length.
 _BITS = 4096
+# A number that no short decimal gives, such as 1/3 or pi, may be off by this share.
+_ROUNDED = sympy.Rational(1, 2**50)
 
 
 class Expander:
@@ -79,7 +81,7 @@ class Expander:
     def _expand_anew(self, term: Term, scope: Scope) -> Sums:
         terms = self.terms
         if term.op == "number" and math.isfinite(term.value):
-            return {None: (sympy.Rational(term.value),)}
+            return {None: (_as_written(term.value),)}
         if not term.variable:
             return self._single(term)
         match term.op:
@@ -111,7 +113,25 @@ class Expander:
         for operand in operands:
             for scope, values in operand.items():
                 summands[scope] += values
-        return {scope: sympy.Add.make_args(sympy.Add(*values)) for scope, values in summands.items()}
+        return {scope: self._merged(values, term) for scope, values in summands.items()}
+
+    def _merged(self, summands: list[Any], term: Term) -> tuple[Any, ...]:
+        """Like terms added. Where only rounding is left of them, the coefficient is a term that says so."""
+        merged = sympy.Add.make_args(sympy.Add(*summands))
+        if len(merged) == len(summands):
+            return merged
+        errors: dict[Any, Any] = {}
+        for number, rest in (summand.as_coeff_Mul() for summand in summands):
+            if number.q > 1 and abs(number.p) > 10**13:
+                errors[rest] = errors.get(rest, 0) + _ROUNDED * abs(number)
+
+        def cleared(number: Any, rest: Any) -> Any:
+            if rest not in errors or not 0 < abs(number) <= errors[rest]:
+                return number * rest
+            self.terms.span = term.span
+            return self._single(self.terms.make("residue", value=float(number)))[None][0] * rest
+
+        return tuple(cleared(*summand.as_coeff_Mul()) for summand in merged) if errors else merged
 
     def _product(self, term: Term, scope: Scope) -> Sums:
         operands = [self._expand(arg, scope) for arg in term.args]
@@ -188,6 +208,11 @@ class Expander:
         if count > limits.TERMS:
             message = f"multiplied out, this has {count:,} terms or more; the limit is {limits.TERMS:,}"
             raise refusal("too-many-terms", message, term.span, "give each bracket a variable of its own")
+
+
+def _as_written(number: float) -> Any:
+    """0.1 is one tenth, so that decimals cancel as they do on paper."""
+    return sympy.Rational(number) if number.is_integer() else sympy.Rational(repr(number))
 
 
 def _count(sums: Sums) -> int:

@@ -12,12 +12,12 @@ import numpy as np
 from hullc.compiler import limits
 from hullc.compiler.terms import REDUCTIONS, Scope, Term
 from hullc.grammar.diagnostics import InputError, refusal, suggestion
+from hullc.lowering import rounding, sums
 from hullc.lowering.arrays import ramps
 from hullc.lowering.frames import Frame
 from hullc.lowering.tables import Dataset, Table
 
 _FOLDED: dict[str, Any] = {
-    "add": np.add,
     "multiply": np.multiply,
     "and": np.logical_and,
     "or": np.logical_or,
@@ -39,6 +39,9 @@ _APPLIED: dict[str, Any] = {
     "orientation": lambda first, second: np.sign(second - first).astype(float),
 }
 _COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
+# These have a root that no number in double precision need meet, such as pi.
+_WITH_ROOTS = ("sin", "cos", "tan", "log")
+_EXACT = (*_COMPARISONS, "and", "or", "not", "orientation", "text", "index", "row", "lb", "ub")
 
 
 @dataclass
@@ -47,6 +50,7 @@ class State:
 
     read: Callable[[Term, Frame], np.ndarray]
     values: dict[tuple[Term, Frame], np.ndarray] = field(default_factory=dict)
+    errors: dict[tuple[Term, Frame], np.ndarray] = field(default_factory=dict)
 
 
 class Evaluator:
@@ -60,6 +64,9 @@ class Evaluator:
         # What has been read so far: the columns of each table, and the parameters with their values.
         self.read: dict[str, set[str]] = {}
         self.params: dict[str, float] = {}
+        # A residue that was taken as zero, for each sum of data and each statement's number that had one.
+        self.zeroed: dict[Term | int, float] = {}
+        self._errors: dict[tuple[Term, Frame], np.ndarray] = {}
 
     def spend(self, entries: int, scope: Scope | Term) -> None:
         self._spent += entries
@@ -173,6 +180,9 @@ class Evaluator:
         return frame.values[term]
 
     def _compute(self, term: Term, frame: Frame, state: State | None) -> Any:
+        if term.op == "add":
+            total, size = sums.added([self._value(arg, frame, state) for arg in term.args])
+            return self._cleared(total, size, term, frame, state)
         if term.op in _FOLDED:
             return reduce(_FOLDED[term.op], (self._value(arg, frame, state) for arg in term.args))
         if term.op in _APPLIED:
@@ -187,10 +197,14 @@ class Evaluator:
                 raise refusal(
                     "not-finite", "this condition compares something that is not a number", term.span, hint
                 )
-            return _APPLIED[term.op](*operands)
+            values = _APPLIED[term.op](*operands)
+            return self._cleared(values, 1.0, term, frame, state) if term.op in _WITH_ROOTS else values
         match term.op:
             case "number" | "text":
                 return term.value
+            case "residue":
+                self.zeroed[term] = term.value
+                return 0.0
             case "index":
                 level, table = term.value
                 return frame.indices[level] if table else frame.indices[level].astype(float)
@@ -248,10 +262,51 @@ class Evaluator:
         home, inner = self.frame(term.value[0]), self.frame(term.value[1])
         owners = inner.positions_in(home)
         parts = [self.value(arg, inner, state) for arg in term.args]
+        places = frame.positions_in(home)
         if term.op == "sum":
-            totals = np.bincount(owners, parts[0], minlength=home.size).astype(float)
-        else:
-            products = np.ones(home.size, dtype=complex if parts[1:] else float)
-            np.multiply.at(products, owners, parts[0] + 1j * parts[1] if parts[1:] else parts[0])
-            totals = products.imag if term.value[2:] == (1,) else products.real
-        return totals[frame.positions_in(home)]
+            totals, sizes = sums.grouped(owners, parts[0], home.size)
+            return self._cleared(totals[places], sizes[places], term, frame, state)
+        products = np.ones(home.size, dtype=complex if parts[1:] else float)
+        np.multiply.at(products, owners, parts[0] + 1j * parts[1] if parts[1:] else parts[0])
+        return (products.imag if term.value[2:] == (1,) else products.real)[places]
+
+    def _cleared(
+        self, values: np.ndarray, sizes: np.ndarray | float, term: Term, frame: Frame, state: State | None
+    ) -> np.ndarray:
+        """The values of a term of data, with zero in place of each residue of rounding."""
+        if term.variable:
+            return values
+        found = rounding.residues(values, sizes, lambda: self._carried(term, frame, state))
+        if not found.any():
+            return values
+        if not term.dynamic and term.op not in _WITH_ROOTS:
+            self.zeroed[term] = float(np.abs(np.where(found, values, 0.0)).max())
+        return np.where(found, 0.0, values)
+
+    def error(self, term: Term, frame: Frame, state: State | None = None) -> np.ndarray:
+        """An estimate of how far rounding has moved each value of a term of data."""
+        if term.op in _EXACT:
+            return np.zeros(frame.size)
+        known = state.errors if state and term.dynamic else self._errors
+        if (term, frame) not in known:
+            with np.errstate(all="ignore"):
+                own = rounding.own_error(self.value(term, frame, state))
+                known[term, frame] = own + self._carried(term, frame, state)
+        return known[term, frame]
+
+    def _carried(self, term: Term, frame: Frame, state: State | None) -> np.ndarray:
+        """The part of that error which comes from the term's operands."""
+        if term.op == "sum":
+            home, inner = self.frame(term.value[0]), self.frame(term.value[1])
+            errors = np.bincount(inner.positions_in(home), self.error(term.args[0], inner, state), home.size)
+            return errors[frame.positions_in(home)]
+        if term.op not in ("add", "multiply", *_APPLIED):
+            return np.zeros(frame.size)
+        each = [self.error(arg, frame, state) for arg in term.args]
+        if term.op == "add":
+            return reduce(np.add, each)
+        operands = [self._value(arg, frame, state) for arg in term.args]
+        if term.op == "multiply":
+            share = reduce(np.add, map(rounding.relative, each, operands))
+            return rounding.finite(share * np.abs(reduce(np.multiply, operands)))
+        return rounding.carried(_APPLIED[term.op], operands, each)

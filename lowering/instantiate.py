@@ -123,6 +123,10 @@ class _Builder:
             cliques=tuple(cliques),
             read={name: frozenset(columns) for name, columns in self.evaluator.read.items()},
             params=dict(self.evaluator.params),
+            zeroed=tuple(
+                (self.statements[own].source.span if isinstance(own, int) else own.span, residue)
+                for own, residue in self.evaluator.zeroed.items()
+            ),
         )
 
     def _patterns(self) -> tuple[list[Pattern], list[Pattern]]:

@@ -15,6 +15,7 @@ from scipy import sparse
 from hullc.compiler.encodings import Choice
 from hullc.compiler.plan import Plan, Statement
 from hullc.compiler.terms import Term
+from hullc.grammar.diagnostics import Span
 from hullc.lowering.evaluate import Evaluator, State
 from hullc.lowering.frames import Frame
 from hullc.lowering.variables import Variables
@@ -160,6 +161,7 @@ class Problem:
     `steps` has lines (z, x, y) with z = x y, for every product column. `owner` has, per column, the
     statement and instance that first used it. `live` columns occur in rows that always hold.
     `read` has the columns of each table that it was built from, and `params` the parameters.
+    `zeroed` has the places where a residue of rounding was taken as zero, each with one such residue.
     """
 
     plan: Plan
@@ -182,6 +184,7 @@ class Problem:
     cliques: tuple[Cliques, ...]
     read: Mapping[str, frozenset[str]]
     params: Mapping[str, float]
+    zeroed: tuple[tuple[Span | None, float], ...]
 
     @property
     def size(self) -> int:

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
+from hullc.lowering.arrays import COEFFICIENT_ERROR
 from hullc.lowering.columns import Columns, widened
 from hullc.lowering.problem import Rows
 
@@ -105,7 +106,10 @@ def _squares(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         if line[pivot] < 0 or (line[pivot] == 0 and line.any()):
             return None
         if line[pivot]:
-            weights.append(line[pivot])
-            forms.append(line / line[pivot])
-            rest -= np.outer(line, forms[-1])
+            square = np.outer(line, line / line[pivot])
+            rest -= square
+            # What is left of a perfect square with rounded coefficients would fix its variables at zero.
+            if (square.diagonal() > COEFFICIENT_ERROR * diagonal).any():
+                weights.append(line[pivot])
+                forms.append(line / line[pivot])
     return np.array(weights, dtype=float), np.array(forms, dtype=float)

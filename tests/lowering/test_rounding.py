@@ -1,0 +1,127 @@
+"""Terms that cancel on paper must not leave a row behind."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from lowering.probes import assert_holds, bound, model, true_point
+
+import hullc
+from hullc.lowering import sums
+
+NETWORK = model(
+    "table node(load, price)",
+    "table line(from in node, to in node, b)",
+    "var t[i in node] in [-1, 1]",
+    "var g[i in node] in [0, 2]",
+    "let flow[l in line] = l.b * (t[l.from] - t[l.to])",
+    "let back[l in line] = (l.b / 7) * 7 * (t[l.to] - t[l.from])",
+    "let out[i in node] = sum(l in line where l.from == i, flow[l]) + sum(l in line where l.to == i, back[l])",
+    "minimize cost: sum(i in node, i.price * g[i])",
+    "constraint reference: t[1] == 0",
+    "constraint balance[i in node]: g[i] - i.load == out[i]",
+    "constraint total: sum(i in node, out[i]) == 0",
+)
+DECIMALS = ("param a = 0.1", "param b = 0.2", "param c = 0.3")
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e9])
+def test_a_redundant_balance_of_all_flows_changes_nothing(scale):
+    for susceptances in np.random.default_rng(0).uniform(2, 20, (8, 3)).round(1):
+        lines = {"from": [1, 2, 1], "to": [2, 3, 3], "b": susceptances * scale / 3}
+        data = {"node": {"load": [0, 1, 0], "price": [10, 50, 30]}, "line": lines}
+        problem = hullc.compile(NETWORK, data).problem
+        assert "total" not in {problem.statements[number].name for number in problem.rows.statement}
+        if scale == 1:
+            assert bound(NETWORK, data) == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "0.1*x + 0.2*x == 0.3*x",
+        "(1000.1*x - 1000*x) == 0.1*x",
+        "(1/3)*x + (1/3)*x + (1/3)*x == x",
+        "(pi/3)*x + (2*pi/3)*x == pi*x + 0.1*3*x - 0.3*x",
+        "a*x + b*x == c*x",
+        "(a + b - c)*x <= 0",
+        "((1000 + a) - 1000 - a)*x == 0",
+        "(sqrt(2)^2 - 2)*x == 0",
+        "log(3*a/c)*x == 0",
+        "sum(k in 1..10, a*x) == x",
+        "(sum(k in 1..3, a) - c)*x == 0",
+        "sum(k in 1..3, (if k < 3 then k*a else -c))*x == 0",
+        "im(x*exp(1j*pi)) == 0",
+        "re(x*exp(3j*pi/2)) == 0",
+        "tan(pi)*x == 0",
+        "1e9*a + 1e9*b + x/3 == 1e9*c + 1e9*(a + b - c) + x/3",
+        "abs(a*x + b*x - c*x) <= 0",
+        "ub(x)*a*x + ub(x)*b*x == ub(x)*c*x",
+        "x^2 + 0.2*x*y + 0.01*y^2 <= 0",
+        "x^2 + 2*a*x*y + a^2*y^2 <= 0",
+    ],
+)
+def test_a_row_that_holds_on_paper_keeps_its_points(row):
+    kind = "cut" if "ub(" in row else "constraint"
+    text = model(*DECIMALS, "var x in [1, 2]", "var y in [-30, 0]", "maximize: x", f"{kind} own: {row}")
+    relaxation = hullc.compile(text).relaxation
+    assert_holds(relaxation, true_point(relaxation.problem, x=1.5, y=-15))
+    assert bound(text, tighten=2) == pytest.approx(2, abs=1e-6)
+    assert "own" in str(hullc.explain(text))
+
+
+@pytest.mark.parametrize(
+    ("objective", "optimum"),
+    [
+        ("big*x - x - same*x", -1),
+        ("2*big*x - x - 2*same*x", -1),
+        ("(x + big) - 0.5 - same", -0.5),
+        ("sum(k in 1..3, (if k == 2 then -1 else (2 - k)*big) * x)", -1),
+        ("1e12 * (1 - 1.000000000001) * x", -1),
+        ("1e12 * (x - 1.000000000001*x)", -1),
+        ("-1e20 * sin(1e-20) * x", -1),
+        ("-1e10 * sin(pi - 1e-10) * x", -1),
+    ],
+)
+def test_a_small_number_among_large_ones_is_kept(objective, optimum):
+    text = model("param big = 1e16", "param same = 1e16", "var x in [0, 1]", f"minimize: {objective}")
+    assert bound(text) == pytest.approx(optimum, abs=1e-3)
+    assert not hullc.compile(text).warnings
+
+
+@pytest.mark.parametrize(
+    ("objective", "warned"),
+    [
+        ("(a + b - c) * x", False),
+        ("1e17 * (a + b - c) * x", True),
+        ("1e17 * (1.0000000000000002*x - x)", True),
+        ("sum(k in 1..3, (if k < 3 then k*a else -c) * 1e9/7 * x)", True),
+    ],
+)
+def test_a_residue_that_could_matter_is_named(objective, warned):
+    compiled = hullc.compile(model(*DECIMALS, "var x in [0, 1]", f"maximize: {objective}"))
+    assert not compiled.problem.cost.any()
+    assert [(own.code, own.place.line) for own in compiled.warnings] == [("taken-as-zero", 5)] * warned
+
+
+def test_an_exponent_that_is_whole_on_paper_allows_a_negative_base():
+    assert bound(model(*DECIMALS, "var x in [-2, 1]", "minimize: x^((a + b)*10)")) == pytest.approx(-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_sums_keep_their_digits(seed):
+    random = np.random.default_rng(seed)
+    large = random.normal(size=(6, 4)) * 10.0 ** random.integers(0, 14, (6, 4))
+    lines = random.permutation(np.vstack([large, -large, random.normal(size=(1, 4))]))
+    exact = [float(sum(map(Fraction, column))) for column in lines.T.tolist()]
+    assert not np.allclose(lines.sum(axis=0), exact, rtol=2.0**-46, atol=0)
+    for totals, sizes in (sums.added(list(lines)), sums.grouped(np.tile(np.arange(4), 13), lines.ravel(), 4)):
+        assert totals == pytest.approx(exact, rel=2.0**-46, abs=0)
+        assert sizes == pytest.approx(np.abs(lines).sum(axis=0))
+
+
+def test_infinite_terms_add_as_usual():
+    values = np.array([1.0, math.inf, 2.0, 1e308, 1e307, -1e308])
+    assert sums.grouped(np.repeat([0, 1], 3), values, 2)[0] == pytest.approx([math.inf, 1e307])
+    assert bound(model("param u = inf", "var x in [0, 1]", "maximize: x", "cut c: x <= u + 1 + 0.1")) < 1.1
