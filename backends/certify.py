@@ -13,10 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hullc.backends.repair import corrected, without_rows_of
-from hullc.lowering.arrays import COEFFICIENT_ERROR
+from hullc.lowering.arrays import COEFFICIENT_ERROR, ROUNDOFF
 from hullc.lowering.program import Cones, Program, hermitian_lines, hermitian_matrices
 
-ROUNDOFF = 2.0**-52
 _SHRINKS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
 # Every row may be off by this much, where a rule's arithmetic underflowed and relative errors say nothing.
 _UNDERFLOW = 1e-60
@@ -102,12 +101,13 @@ def _lagrangian_bound(
     if radius is not None:
         error = error + 2 * (radius @ abs(program.A))
         reduced[cancelled] = error[cancelled] = 0.0
-        slack = 2 * float(radius @ np.abs(program.b))
+        slack = 2 * float(radius @ (np.abs(program.b) + program.leeway))
     least = np.minimum(_least(program, reduced - error), _least(program, reduced + error))
     blocked = ~np.isfinite(least)
     if blocked.any():
         return -math.inf, blocked
     terms = np.concatenate([least, -z * program.b, [program.offset]])
+    slack += 2 * float(np.sum(np.abs(z) * program.leeway))
     slack += (COEFFICIENT_ERROR + 8 * ROUNDOFF) * float(np.abs(terms).sum())
     if not math.isfinite(slack):
         return -math.inf, blocked

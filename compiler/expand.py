@@ -22,7 +22,7 @@ Sums = dict[Scope | None, tuple[Any, ...]]
 # Exact coefficients are rounded past this many bits, since each squaring doubles their length.
 _BITS = 4096
 # A number that no short decimal gives, such as 1/3 or pi, may be off by this share.
-_ROUNDED = sympy.Rational(1, 2**50)
+_ROUNDED = sympy.Rational(1, 2**51)
 
 
 class Expander:
@@ -116,22 +116,28 @@ class Expander:
         return {scope: self._merged(values, term) for scope, values in summands.items()}
 
     def _merged(self, summands: list[Any], term: Term) -> tuple[Any, ...]:
-        """Like terms added. Where only rounding is left of them, the coefficient is a term that says so."""
+        """Like terms added. Where rounded numbers cancel, the coefficient is a term that has their error.
+
+        Each such term is a new symbol, so a product of brackets gets one only where nothing else is left.
+        """
         merged = sympy.Add.make_args(sympy.Add(*summands))
         if len(merged) == len(summands):
             return merged
         errors: dict[Any, Any] = {}
         for number, rest in (summand.as_coeff_Mul() for summand in summands):
-            if number.q > 1 and abs(number.p) > 10**13:
+            if _is_rounded(number):
                 errors[rest] = errors.get(rest, 0) + _ROUNDED * abs(number)
 
-        def cleared(number: Any, rest: Any) -> Any:
-            if rest not in errors or not 0 < abs(number) <= errors[rest]:
+        least = 1 if term.op == "multiply" else 1 / (4 * _ROUNDED)
+
+        def kept(number: Any, rest: Any) -> Any:
+            if rest not in errors or not 0 < abs(number) <= least * errors[rest]:
                 return number * rest
             self.terms.span = term.span
-            return self._single(self.terms.make("residue", value=float(number)))[None][0] * rest
+            coefficient = self.terms.make("merged", value=(float(number), float(errors[rest])))
+            return self._single(coefficient)[None][0] * rest
 
-        return tuple(cleared(*summand.as_coeff_Mul()) for summand in merged) if errors else merged
+        return tuple(kept(*summand.as_coeff_Mul()) for summand in merged) if errors else merged
 
     def _product(self, term: Term, scope: Scope) -> Sums:
         operands = [self._expand(arg, scope) for arg in term.args]
@@ -212,7 +218,15 @@ class Expander:
 
 def _as_written(number: float) -> Any:
     """0.1 is one tenth, so that decimals cancel as they do on paper."""
-    return sympy.Rational(number) if number.is_integer() else sympy.Rational(repr(number))
+    if number.is_integer() and abs(number) < 2**53:
+        return sympy.Integer(int(number))
+    short = f"{number:.15g}"
+    return sympy.Rational(short if float(short) == number else number)
+
+
+def _is_rounded(number: Any) -> bool:
+    """Whether it has too many digits to be taken for a decimal that was written out."""
+    return abs(number.p) > 10**15 and (number.q > 1 or len(str(abs(number.p)).rstrip("0")) > 15)
 
 
 def _count(sums: Sums) -> int:

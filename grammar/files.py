@@ -134,7 +134,7 @@ class _Disk:
             for target in chain:
                 chain += [own for own in shipped if target in own.targets.values() and own not in chain]
             names = ", ".join(shipped[own].name for own in chain[1:])
-            hint = f"to use yours throughout, put these beside it too: {names}" if names else None
+            hint = f"to use yours throughout, put these beside it too: {names}" * bool(names)
             message = f"the shipped {path.name} is read, and this file of the same name differs from it"
             yield warning("copy-not-used", message, str(copy), hint)
 

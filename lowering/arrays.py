@@ -7,6 +7,8 @@ from itertools import compress, count, repeat
 
 import numpy as np
 
+# Twice the relative error of one floating-point operation.
+ROUNDOFF = 2.0**-52
 # More than the relative error of a few floating-point operations and one call of a library function.
 PADDING = 2.0**-48
 # Proofs and propagation hold for every row whose entries differ from the computed ones by this fraction,
@@ -40,13 +42,18 @@ def ramps(lengths: np.ndarray) -> np.ndarray:
     return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
 
 
+def distinct(counts: np.ndarray) -> np.ndarray:
+    """`numpy.unique` of small whole numbers that are not negative, without its slower hashing."""
+    return np.flatnonzero(np.bincount(counts))
+
+
 def by_length(
     lengths: np.ndarray, chosen: np.ndarray | None = None
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For runs laid end to end: those of each length, and the positions of their items, one run to a line."""
     starts = np.cumsum(lengths) - lengths
     runs = np.arange(len(lengths)) if chosen is None else np.flatnonzero(chosen)
-    for length in np.unique(lengths[runs]):
+    for length in distinct(lengths[runs]):
         same = runs[lengths[runs] == length]
         yield same, starts[same, None] + np.arange(length)
 

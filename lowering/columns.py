@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from hullc.lowering.arrays import Growing, Registry
+from hullc.lowering.arrays import Growing, Registry, distinct
 from hullc.lowering.problem import Atoms
 
 _SYMMETRIC = ("product", "norm", "geomean")
@@ -118,7 +118,7 @@ class Columns:
         groups = defaultdict(list)
         for batch in self._batches:
             depths = self._depth.array[batch.columns]
-            for depth in np.unique(depths).tolist():
+            for depth in distinct(depths).tolist():
                 groups[depth, batch.kind, batch.arguments.shape[1]].append((batch, depths == depth))
         return tuple(self._merge(key[1], groups[key]) for key in sorted(groups))
 

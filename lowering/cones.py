@@ -44,6 +44,8 @@ class ConeFinder:
         sides = Rows.stack(
             [rows[source[: curved.sum()]].one_sided(), rows[source[curved.sum() :]].reversed()]
         )
+        # A cone has no leeway of its own. Its right side takes it, short of a change of sign and so of shape.
+        sides = replace(sides, rhs=sides.rhs + np.minimum(sides.leeway, np.abs(sides.rhs) / 2))
         taken = np.zeros(len(sides), dtype=bool)
         blocks = [*self._norm_balls(sides, taken), *self._squares(sides, taken)]
         whole = np.ones(len(rows), dtype=bool)

@@ -34,6 +34,7 @@ class Block:
     b: np.ndarray
     origin: np.ndarray
     gain: np.ndarray | float = 0.0
+    leeway: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -127,5 +128,6 @@ def written_blocks(rows: Rows) -> list[Block]:
         lines = (np.cumsum(chosen) - 1)[rows.entry_rows[taken]]
         entries = lines, rows.matrix.indices[taken], rows.matrix.data[taken]
         origin = np.column_stack(rows.origin)[chosen]
-        blocks.append(Block(kind, "as written", 1, *entries, rows.rhs[chosen], origin, rows.sign[chosen]))
+        rest = rows.rhs[chosen], origin, rows.sign[chosen], rows.leeway[chosen]
+        blocks.append(Block(kind, "as written", 1, *entries, *rest))
     return blocks

@@ -12,9 +12,10 @@ import numpy as np
 from hullc.compiler import limits
 from hullc.compiler.terms import REDUCTIONS, Scope, Term
 from hullc.grammar.diagnostics import InputError, refusal, suggestion
-from hullc.lowering import rounding, sums
+from hullc.lowering import sums
 from hullc.lowering.arrays import ramps
 from hullc.lowering.frames import Frame
+from hullc.lowering.rounding import CANCELLED, Rounding
 from hullc.lowering.tables import Dataset, Table
 
 _FOLDED: dict[str, Any] = {
@@ -41,7 +42,6 @@ _APPLIED: dict[str, Any] = {
 _COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 # These have a root that no number in double precision need meet, such as pi.
 _WITH_ROOTS = ("sin", "cos", "tan", "log")
-_EXACT = (*_COMPARISONS, "and", "or", "not", "orientation", "text", "index", "row", "lb", "ub")
 
 
 @dataclass
@@ -64,9 +64,7 @@ class Evaluator:
         # What has been read so far: the columns of each table, and the parameters with their values.
         self.read: dict[str, set[str]] = {}
         self.params: dict[str, float] = {}
-        # A residue that was taken as zero, for each sum of data and each statement's number that had one.
-        self.zeroed: dict[Term | int, float] = {}
-        self._errors: dict[tuple[Term, Frame], np.ndarray] = {}
+        self.rounding = Rounding(self, _APPLIED)
 
     def spend(self, entries: int, scope: Scope | Term) -> None:
         self._spent += entries
@@ -116,18 +114,24 @@ class Evaluator:
             return None
         parent, ids = self.frame(bind.parent), self.table(bind.table, bind).ids
         alone = Frame(len(ids), (np.arange(len(ids)),) * bind.levels, (ids,) * bind.levels)
-        pairs = []
+        pairs, loose = [], False
         for inner, outer in sides:
             keys, wanted = self.value(inner, alone), self.value(outer, parent)
             order = np.argsort(keys, kind="stable")
-            first = np.searchsorted(keys[order], wanted, "left")
-            lengths = (np.searchsorted(keys[order], wanted, "right") - first) * (wanted == wanted)
+            low = high = wanted
+            if np.any(reach := _reach(keys, wanted)):
+                low, high, loose = wanted - reach, wanted + reach, True
+            first = np.searchsorted(keys[order], low, "left")
+            lengths = (np.searchsorted(keys[order], high, "right") - first) * (wanted == wanted)
             self._check_size(float(lengths.sum()), bind)
             origin = np.repeat(np.arange(parent.size), lengths)
             pairs.append(origin * len(ids) + order[first[origin] + ramps(lengths)])
         origin, index = np.divmod(
             pairs[0] if len(pairs) == 1 else np.unique(np.concatenate(pairs)), len(ids) or 1
         )
+        if loose:
+            kept = self.value(test, parent.child(origin, index, ids))
+            origin, index = origin[kept], index[kept]
         return parent.child(origin, index, ids)
 
     def _check_size(self, size: float, scope: Scope) -> None:
@@ -159,6 +163,7 @@ class Evaluator:
         values = self.value(term, frame)
         if values.dtype.kind == "i":
             return values
+        values = self.rounding.rounded(term, frame)
         wrong = ~(np.abs(values) < 2.0**53) | (values != np.round(values))
         if wrong.any():
             raise refusal("bad-index", f"a whole number is needed here, not {values[wrong][0]:g}", term.span)
@@ -166,10 +171,11 @@ class Evaluator:
 
     def value(self, term: Term, frame: Frame, state: State | None = None) -> np.ndarray:
         with np.errstate(all="ignore"):
-            values = self._value(term, frame, state)
+            values = self.compact(term, frame, state)
         return values if values.ndim else np.full(frame.size, values)
 
-    def _value(self, term: Term, frame: Frame, state: State | None) -> np.ndarray:
+    def compact(self, term: Term, frame: Frame, state: State | None) -> np.ndarray:
+        """The same, but a scalar where it is one, and with NumPy's warnings left to the caller."""
         if term.variable or term.dynamic:
             assert state is not None
             if (term, frame) not in state.values:
@@ -181,30 +187,24 @@ class Evaluator:
 
     def _compute(self, term: Term, frame: Frame, state: State | None) -> Any:
         if term.op == "add":
-            total, size = sums.added([self._value(arg, frame, state) for arg in term.args])
-            return self._cleared(total, size, term, frame, state)
+            total, size = sums.added([self.compact(arg, frame, state) for arg in term.args])
+            return self.rounding.cleared(total, size, term, frame, state)
         if term.op in _FOLDED:
-            return reduce(_FOLDED[term.op], (self._value(arg, frame, state) for arg in term.args))
+            return reduce(_FOLDED[term.op], (self.compact(arg, frame, state) for arg in term.args))
         if term.op in _APPLIED:
-            operands = [self._value(arg, frame, state) for arg in term.args]
-            if (
-                term.op in _COMPARISONS
-                and frame.size
-                and not term.dynamic
-                and any((x != x).any() for x in operands)
-            ):
-                hint = "look for 0/0, or a function outside its domain; rule that out in an earlier test"
-                raise refusal(
-                    "not-finite", "this condition compares something that is not a number", term.span, hint
-                )
+            operands = [self.compact(arg, frame, state) for arg in term.args]
+            if term.op in _COMPARISONS:
+                _check_comparable(term, frame, operands)
+                operands[0] = self.rounding.equalised(term, frame, *operands)
             values = _APPLIED[term.op](*operands)
-            return self._cleared(values, 1.0, term, frame, state) if term.op in _WITH_ROOTS else values
+            return (
+                self.rounding.cleared(values, 1.0, term, frame, state) if term.op in _WITH_ROOTS else values
+            )
         match term.op:
             case "number" | "text":
                 return term.value
-            case "residue":
-                self.zeroed[term] = term.value
-                return 0.0
+            case "merged":
+                return self.rounding.cleared(np.array(term.value[0]), np.inf, term, frame, state)
             case "index":
                 level, table = term.value
                 return frame.indices[level] if table else frame.indices[level].astype(float)
@@ -265,48 +265,21 @@ class Evaluator:
         places = frame.positions_in(home)
         if term.op == "sum":
             totals, sizes = sums.grouped(owners, parts[0], home.size)
-            return self._cleared(totals[places], sizes[places], term, frame, state)
+            return self.rounding.cleared(totals[places], sizes[places], term, frame, state)
         products = np.ones(home.size, dtype=complex if parts[1:] else float)
         np.multiply.at(products, owners, parts[0] + 1j * parts[1] if parts[1:] else parts[0])
-        return (products.imag if term.value[2:] == (1,) else products.real)[places]
+        wanted = products.imag if term.value[2:] == (1,) else products.real
+        return self.rounding.cleared(wanted[places], np.abs(products[places]), term, frame, state)
 
-    def _cleared(
-        self, values: np.ndarray, sizes: np.ndarray | float, term: Term, frame: Frame, state: State | None
-    ) -> np.ndarray:
-        """The values of a term of data, with zero in place of each residue of rounding."""
-        if term.variable:
-            return values
-        found = rounding.residues(values, sizes, lambda: self._carried(term, frame, state))
-        if not found.any():
-            return values
-        if not term.dynamic and term.op not in _WITH_ROOTS:
-            self.zeroed[term] = float(np.abs(np.where(found, values, 0.0)).max())
-        return np.where(found, 0.0, values)
 
-    def error(self, term: Term, frame: Frame, state: State | None = None) -> np.ndarray:
-        """An estimate of how far rounding has moved each value of a term of data."""
-        if term.op in _EXACT:
-            return np.zeros(frame.size)
-        known = state.errors if state and term.dynamic else self._errors
-        if (term, frame) not in known:
-            with np.errstate(all="ignore"):
-                own = rounding.own_error(self.value(term, frame, state))
-                known[term, frame] = own + self._carried(term, frame, state)
-        return known[term, frame]
+def _check_comparable(term: Term, frame: Frame, operands: list[np.ndarray]) -> None:
+    if frame.size and not term.dynamic and any((x != x).any() for x in operands):
+        hint = "look for 0/0, or a function outside its domain; rule that out in an earlier test"
+        raise refusal("not-finite", "this condition compares something that is not a number", term.span, hint)
 
-    def _carried(self, term: Term, frame: Frame, state: State | None) -> np.ndarray:
-        """The part of that error which comes from the term's operands."""
-        if term.op == "sum":
-            home, inner = self.frame(term.value[0]), self.frame(term.value[1])
-            errors = np.bincount(inner.positions_in(home), self.error(term.args[0], inner, state), home.size)
-            return errors[frame.positions_in(home)]
-        if term.op not in ("add", "multiply", *_APPLIED):
-            return np.zeros(frame.size)
-        each = [self.error(arg, frame, state) for arg in term.args]
-        if term.op == "add":
-            return reduce(np.add, each)
-        operands = [self._value(arg, frame, state) for arg in term.args]
-        if term.op == "multiply":
-            share = reduce(np.add, map(rounding.relative, each, operands))
-            return rounding.finite(share * np.abs(reduce(np.multiply, operands)))
-        return rounding.carried(_APPLIED[term.op], operands, each)
+
+def _reach(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray | int:
+    """How far from each wanted value a key may be and still equal it, but for rounding."""
+    if any(own.dtype.kind == "f" and (own != np.floor(own)).any() for own in (keys, wanted)):
+        return np.where(np.isfinite(wanted), CANCELLED * np.abs(wanted), 0.0)
+    return 0

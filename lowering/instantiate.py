@@ -20,7 +20,9 @@ from hullc.lowering.fill import binding, fill, malformed
 from hullc.lowering.frames import Frame
 from hullc.lowering.lift import Lifter
 from hullc.lowering.problem import Box, Cliques, Junction, Pattern, Problem, Rows, reach
+from hullc.lowering.propagate import bound_functions
 from hullc.lowering.quadratics import complete_squares
+from hullc.lowering.rounding import uncovered
 from hullc.lowering.tables import Dataset
 from hullc.lowering.variables import Hermitian, Indexed, Variables
 
@@ -87,7 +89,7 @@ class _Builder:
         for scale in self.plan.scales:
             self._hint(scale)
         cliques = self._cliques()
-        rows = fill(static, self.evaluator, self.columns.size)
+        rows = fill(static, self.evaluator, self.columns.size, box=self._whole_box)
         self._check_finite(rows, static)
         rows = self._on_shared_sums(complete_squares(rows, self.columns))
         uses = Uses(rows.matrix, rows.equal, self._used_elsewhere(rows, dynamic))
@@ -99,7 +101,7 @@ class _Builder:
         rows = replace(rows, matrix=widened(rows.matrix, size))
         sense = -1.0 if self.statements[0].kind == "maximize" else 1.0
         cost, offset = rows.matrix[[0]].toarray()[0], -float(rows.rhs[0])
-        rows = binding(rows[np.arange(1, len(rows))])
+        leeway, rows = float(rows.leeway[0]), binding(rows[np.arange(1, len(rows))])
         live = cost != 0
         live[rows.matrix.indices] = True
         return Problem(
@@ -116,6 +118,7 @@ class _Builder:
             bounded=self.bounded,
             cost=cost,
             offset=offset,
+            leeway=leeway,
             sense=sense,
             steps=steps,
             junctions=junctions,
@@ -125,7 +128,7 @@ class _Builder:
             params=dict(self.evaluator.params),
             zeroed=tuple(
                 (self.statements[own].source.span if isinstance(own, int) else own.span, residue)
-                for own, residue in self.evaluator.zeroed.items()
+                for own, residue in self.evaluator.rounding.zeroed.items()
             ),
         )
 
@@ -259,6 +262,11 @@ class _Builder:
             marked[group.arguments[chosen] if group.matrix is None else group.matrix[chosen].indices] = True
         return marked
 
+    def _whole_box(self) -> Box:
+        box = self._declared_box()
+        bound_functions(self.columns.atoms(), box)
+        return box
+
     def _declared_box(self) -> Box:
         box = Box(np.full(self.columns.size, -np.inf), np.full(self.columns.size, np.inf))
         for name, variable in self.variables.items():
@@ -267,10 +275,16 @@ class _Builder:
             declared, frame = variable.declared, variable.frame
             for columns, *terms in zip(variable.parts, declared.lower, declared.upper, strict=True):
                 lower, upper = (self.evaluator.value(term, frame) for term in terms)
-                wrong = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
+                with np.errstate(all="ignore"):
+                    errors = [self.evaluator.rounding.error(term, frame) for term in terms]
+                    below, above = map(uncovered, errors, (lower, upper))
+                    crossed = (lower > upper) & ~(lower - upper < errors[0] + errors[1])
+                wrong = crossed | ~(lower < np.inf) | ~(upper > -np.inf)
                 if wrong.any():
                     at = int(wrong.argmax())
                     message = f"{name}{frame.label(at)} has no value in [{lower[at]:g}, {upper[at]:g}]"
                     raise refusal("empty-bounds", message, declared.span)
-                box.lower[columns], box.upper[columns] = lower, upper
+                # A bound of zero stays, as cones rest on the sign that it gives.
+                box.lower[columns] = np.minimum(lower - below * (lower != 0), upper)
+                box.upper[columns] = np.maximum(upper + above * (upper != 0), lower)
         return box

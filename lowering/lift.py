@@ -14,7 +14,7 @@ from hullc.compiler import limits
 from hullc.compiler.plan import Factor, Monomial, Polynomial
 from hullc.compiler.terms import Term
 from hullc.grammar.diagnostics import refusal
-from hullc.lowering.arrays import PADDING, by_length
+from hullc.lowering.arrays import by_length
 from hullc.lowering.columns import Columns
 from hullc.lowering.evaluate import Evaluator
 from hullc.lowering.fill import fill, malformed
@@ -157,11 +157,12 @@ class Lifter:
 
     def _power(self, factor: Factor, frame: Frame) -> np.ndarray:
         assert factor.parameter is not None
-        exponents, instances = self.evaluator.value(factor.parameter, frame), self._instances(frame)
-        self._check_finite(~np.isfinite(exponents), frame, factor.term)
         # A whole exponent allows a negative base, which one that rounding has moved would rule out.
-        whole = np.round(exponents)
-        exponents = np.where(np.abs(exponents - whole) <= PADDING * np.abs(whole), whole, exponents)
+        exponents, instances = (
+            self.evaluator.rounding.rounded(factor.parameter, frame),
+            self._instances(frame),
+        )
+        self._check_finite(~np.isfinite(exponents), frame, factor.term)
         rows = self._linear(factor.arguments[0], frame, factor.term)
         columns = self._roots(rows, exponents == 0.5, instances)
         rest = np.flatnonzero(columns < 0)

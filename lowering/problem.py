@@ -16,6 +16,7 @@ from hullc.compiler.encodings import Choice
 from hullc.compiler.plan import Plan, Statement
 from hullc.compiler.terms import Term
 from hullc.grammar.diagnostics import Span
+from hullc.lowering.arrays import distinct
 from hullc.lowering.evaluate import Evaluator, State
 from hullc.lowering.frames import Frame
 from hullc.lowering.variables import Variables
@@ -51,11 +52,14 @@ class Atoms:
 class Rows:
     """`matrix @ x <= rhs`, or `==` where `equal`.
 
+    Where its data has cancelled, a point that meets a row on paper may miss it by up to its `leeway`.
+
     Each row came from row `part` of an `instance` of a `statement`, multiplied by `sign`.
     """
 
     matrix: sparse.csr_array
     rhs: np.ndarray
+    leeway: np.ndarray
     equal: np.ndarray
     sign: np.ndarray
     statement: np.ndarray
@@ -86,10 +90,10 @@ class Rows:
 
     def reversed(self) -> Rows:
         """The other side of each row, as an inequality."""
-        return Rows(-self.matrix, -self.rhs, self.equal & False, -self.sign, *self.origin)
+        return Rows(-self.matrix, -self.rhs, self.leeway, self.equal & False, -self.sign, *self.origin)
 
     def one_sided(self) -> Rows:
-        return Rows(self.matrix, self.rhs, self.equal & False, self.sign, *self.origin)
+        return Rows(self.matrix, self.rhs, self.leeway, self.equal & False, self.sign, *self.origin)
 
     @property
     def origin(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -156,7 +160,7 @@ class Cliques:
 
 @dataclass(frozen=True)
 class Problem:
-    """The objective is always minimised: the author's is `sense` times it.
+    """The objective is always minimised: the author's is `sense` times it. It has a `leeway`, as rows do.
 
     `steps` has lines (z, x, y) with z = x y, for every product column. `owner` has, per column, the
     statement and instance that first used it. `live` columns occur in rows that always hold.
@@ -177,6 +181,7 @@ class Problem:
     bounded: Mapping[tuple[Term, Frame], np.ndarray] = field(repr=False)
     cost: np.ndarray
     offset: float
+    leeway: float
     sense: float
     steps: np.ndarray
     junctions: tuple[Junction, ...]
@@ -205,7 +210,7 @@ class Problem:
     @cached_property
     def read_by_bounds(self) -> np.ndarray:
         """The columns whose bounds lb() or ub() read."""
-        return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *self.bounded.values()]))
+        return distinct(np.concatenate([np.zeros(0, dtype=np.int64), *self.bounded.values()]))
 
     @cached_property
     def named_to_tighten(self) -> np.ndarray:

@@ -80,7 +80,8 @@ class Program:
     """Minimise sum(quadratic * x**2) + cost.x + offset with b - A x in K and lower <= x <= upper.
 
     `quadratic` is not negative. The implied box lies within the stated one and holds every point that
-    matters. Solvers need not see it; the proof of a bound does.
+    matters. Solvers need not see it; the proof of a bound does. So too with `leeway`, by which each entry of
+    b may be off.
     """
 
     A: sparse.csr_array
@@ -93,6 +94,7 @@ class Program:
     upper: np.ndarray
     implied_lower: np.ndarray
     implied_upper: np.ndarray
+    leeway: np.ndarray | float = 0.0
 
     def __post_init__(self) -> None:
         rows, columns = self.A.shape

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from hullc.lowering.arrays import COEFFICIENT_ERROR, PADDING, down, ramps, up
-from hullc.lowering.fill import binding, fill
+from hullc.lowering.fill import binding, fill, trustworthy
 from hullc.lowering.problem import Atoms, Box, Problem, Rows
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.variables import Hermitian
@@ -32,11 +33,17 @@ class _Inequalities:
     rhs: np.ndarray
 
     @staticmethod
-    def of(matrix: sparse.csr_array, rhs: np.ndarray, equal: np.ndarray) -> _Inequalities:
+    def of(
+        matrix: sparse.csr_array, rhs: np.ndarray, equal: np.ndarray, leeway: np.ndarray | float = 0.0
+    ) -> _Inequalities:
         rows = np.repeat(np.arange(len(rhs)), np.diff(matrix.indptr))
-        whole = _Inequalities(rows, matrix.indices, matrix.data, rhs)
+        whole = _Inequalities(rows, matrix.indices, matrix.data, rhs + leeway)
         twice = whole.only(equal)
-        return whole + _Inequalities(twice.rows, twice.columns, -twice.values, -twice.rhs)
+        return whole + _Inequalities(twice.rows, twice.columns, -twice.values, (leeway - rhs)[equal])
+
+    @staticmethod
+    def of_rows(rows: Rows) -> _Inequalities:
+        return _Inequalities.of(rows.matrix, rows.rhs, rows.equal, rows.leeway)
 
     def __add__(self, other: _Inequalities) -> _Inequalities:
         return _Inequalities(
@@ -99,9 +106,9 @@ class Propagator:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         rows = problem.rows
-        self._rows = _Inequalities.of(rows.matrix, rows.rhs, rows.equal)
+        self._rows = _Inequalities.of_rows(rows)
         copies = rows[np.flatnonzero((rows.lengths == 2) & rows.equal)]
-        self._copies = _Inequalities.of(copies.matrix, copies.rhs, copies.equal)
+        self._copies = _Inequalities.of_rows(copies)
         for atoms in (atoms for atoms in problem.atoms if atoms.matrix is not None):
             live = np.flatnonzero(problem.live[atoms.columns])
             definition = definitions(atoms)[live]
@@ -133,7 +140,7 @@ class Propagator:
         """All that propagation can say about points whose objective is at most `cutoff`."""
         box, dynamic = self.settle(start)
         problem = self.problem
-        rows = self._rows + _Inequalities.of(dynamic.matrix, dynamic.rhs, dynamic.equal)
+        rows = self._rows + _Inequalities.of_rows(dynamic)
         if cutoff < np.inf:
             paying = np.flatnonzero(problem.cost)
             rows += _Inequalities(0 * paying, paying, problem.cost[paying], cutoff_limit(problem, cutoff))
@@ -158,7 +165,8 @@ class Propagator:
 
     def refill(self, box: Box) -> Rows:
         problem = self.problem
-        return binding(fill(problem.dynamic, problem.evaluator, problem.size, problem.bounds_state(box)))
+        rows = fill(problem.dynamic, problem.evaluator, problem.size, problem.bounds_state(box), lambda: box)
+        return trustworthy(binding(rows))
 
     def _spread(self, box: Box) -> None:
         _check(box)
@@ -177,12 +185,7 @@ class Propagator:
             size = up(np.sqrt(box.upper[matrix.diagonal[matrix.pairs]].prod(axis=1)))
             for columns in (matrix.real, matrix.imaginary):
                 _meet(box, columns, -size, size)
-        for atoms in self.problem.atoms:
-            if atoms.matrix is None:
-                bounds = box.lower[atoms.arguments], box.upper[atoms.arguments]
-                _meet(box, atoms.columns, *RULES[atoms.kind].interval(*bounds, atoms.parameter))
-            else:
-                _meet(box, atoms.columns, _least(atoms, box, 1.0), -_least(atoms, box, -1.0))
+        bound_functions(self.problem.atoms, box)
 
     def _backward(self, box: Box, open_only: bool = False) -> None:
         """Only functions in rows that always hold are certain to be defined, so only they narrow."""
@@ -200,7 +203,7 @@ class Propagator:
             _check(box)
 
     def _supply_missing(self, box: Box, dynamic: Rows) -> None:
-        rows = self._rows + _Inequalities.of(dynamic.matrix, dynamic.rhs, dynamic.equal)
+        rows = self._rows + _Inequalities.of_rows(dynamic)
         missing = -1
         for _ in range(4 * _PASSES):
             self._backward(box, open_only=True)
@@ -211,6 +214,16 @@ class Propagator:
             missing, before = int(np.isinf(box.lower).sum() + np.isinf(box.upper).sum()), missing
             if missing in (0, before):
                 break
+
+
+def bound_functions(all_atoms: Iterable[Atoms], box: Box) -> None:
+    """Narrow each function's column to the range that its arguments allow."""
+    for atoms in all_atoms:
+        if atoms.matrix is None:
+            bounds = box.lower[atoms.arguments], box.upper[atoms.arguments]
+            _meet(box, atoms.columns, *RULES[atoms.kind].interval(*bounds, atoms.parameter))
+        else:
+            _meet(box, atoms.columns, _least(atoms, box, 1.0), -_least(atoms, box, -1.0))
 
 
 def definitions(atoms: Atoms) -> sparse.csr_array:
@@ -224,7 +237,8 @@ def definitions(atoms: Atoms) -> sparse.csr_array:
 
 def cutoff_limit(problem: Problem, cutoff: float) -> np.ndarray:
     """The right side of the row `cost @ x <= limit`."""
-    return np.array([cutoff - problem.offset + PADDING * (abs(cutoff) + abs(problem.offset))])
+    padding = problem.leeway + PADDING * (abs(cutoff) + abs(problem.offset))
+    return np.array([cutoff - problem.offset + padding])
 
 
 def _least(atoms: Atoms, box: Box, sign: float) -> np.ndarray:
@@ -253,8 +267,10 @@ def _state_bounds(rows: Rows, box: Box) -> bool:
     columns, values, equal = rows.matrix.indices[entries], rows.matrix.data[entries], rows.equal[single]
     limit, exact = rows.rhs[single] / values, np.abs(values) == 1
     above, below = (values > 0) | equal, (values < 0) | equal
-    np.minimum.at(box.upper, columns[above], np.where(exact, limit, up(limit))[above])
-    np.maximum.at(box.lower, columns[below], np.where(exact, limit, down(limit))[below])
+    leeway = rows.leeway[single] / np.abs(values)
+    exact &= leeway == 0
+    np.minimum.at(box.upper, columns[above], np.where(exact, limit, up(limit + leeway))[above])
+    np.maximum.at(box.lower, columns[below], np.where(exact, limit, down(limit - leeway))[below])
     return bool(len(entries))
 
 

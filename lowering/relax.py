@@ -114,7 +114,7 @@ class Relaxer:
                 shown[site.z] |= atoms.kind not in ("product", "square")
             self._products(emit, box, needs)
             refinement.emit(emit, problem, box)
-        objective = cost, quadratic, problem.offset
+        objective = cost, quadratic, problem.offset - problem.leeway
         program, columns, ordered = assemble(blocks + emit.blocks, emit.width, box, shown, objective)
         relaxed = (needs.under | needs.over) & ~problem.is_variable
         return Relaxation(

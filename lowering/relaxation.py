@@ -143,5 +143,6 @@ def assemble(
         upper=padded(np.where(shown & (box.upper < 1e15), box.upper, np.inf), np.inf),
         implied_lower=padded(box.lower, 0.0),
         implied_upper=padded(box.upper, 1.0),
+        leeway=np.concatenate([np.zeros(0), *(np.full(len(block.b), block.leeway) for block in ordered)]),
     )
     return program, kept, ordered

@@ -11,7 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hullc.lowering.arrays import COEFFICIENT_ERROR
+from hullc.lowering.arrays import ROUNDOFF
+
+# The relative error of these sums.
+SUM_ERROR = 4 * ROUNDOFF
 
 
 def added(operands: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -44,4 +47,4 @@ def grouped(groups: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndar
 
 def _mended(plain: np.ndarray, accurate: np.ndarray) -> np.ndarray:
     """The plain sum stands where it is near enough, and where an infinity left the other undefined."""
-    return np.where(np.abs(accurate - plain) > COEFFICIENT_ERROR / 4 * np.abs(accurate), accurate, plain)
+    return np.where(np.abs(accurate - plain) > SUM_ERROR * np.abs(accurate), accurate, plain)

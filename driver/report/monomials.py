@@ -108,8 +108,8 @@ class Printer:
         match term.op:
             case "number":
                 return f"{term.value:g}"
-            case "residue":
-                return "0"
+            case "merged":
+                return f"{term.value[0]:g}"
             case "text":
                 return f'"{term.value}"'
             case "index":

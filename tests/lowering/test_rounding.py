@@ -1,6 +1,7 @@
 """Terms that cancel on paper must not leave a row behind."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from lowering.probes import assert_holds, bound, model, true_point
 
 import hullc
+from hullc.backends.certify import certify
 from hullc.lowering import sums
 
 NETWORK = model(
@@ -17,7 +19,8 @@ NETWORK = model(
     "var g[i in node] in [0, 2]",
     "let flow[l in line] = l.b * (t[l.from] - t[l.to])",
     "let back[l in line] = (l.b / 7) * 7 * (t[l.to] - t[l.from])",
-    "let out[i in node] = sum(l in line where l.from == i, flow[l]) + sum(l in line where l.to == i, back[l])",
+    "let out[i in node] = sum(l in line where l.from == i, flow[l])",
+    "    + sum(l in line where l.to == i, back[l])",
     "minimize cost: sum(i in node, i.price * g[i])",
     "constraint reference: t[1] == 0",
     "constraint balance[i in node]: g[i] - i.load == out[i]",
@@ -58,6 +61,14 @@ def test_a_redundant_balance_of_all_flows_changes_nothing(scale):
         "1e9*a + 1e9*b + x/3 == 1e9*c + 1e9*(a + b - c) + x/3",
         "abs(a*x + b*x - c*x) <= 0",
         "ub(x)*a*x + ub(x)*b*x == ub(x)*c*x",
+        "im(x*prod(k in 1..3, exp(2j*pi/3))) == 0",
+        "im(x*prod(k in 1..11, exp(2j*pi/11))) == 0",
+        "(prod(k in 1..40, 1 + a) - prod(k in 1..20, 1.21))*x == 0",
+        "x - (1/1.06)*x == x*0.06/(1 + 0.06)",
+        "sum(k in 1..2, x - (100/105)*x) == 2*(5/105)*x",
+        "x/1073741824 + x*(1073741823/1073741824) == x",
+        "1.1e22*x + 2.2e22*x == 3.3e22*x",
+        "(x - 3)^(128.3 - 125.3) <= 0",
         "x^2 + 0.2*x*y + 0.01*y^2 <= 0",
         "x^2 + 2*a*x*y + a^2*y^2 <= 0",
     ],
@@ -76,7 +87,7 @@ def test_a_row_that_holds_on_paper_keeps_its_points(row):
     [
         ("big*x - x - same*x", -1),
         ("2*big*x - x - 2*same*x", -1),
-        ("(x + big) - 0.5 - same", -0.5),
+        ("(x + big) - 0.25 - same", -0.25),
         ("sum(k in 1..3, (if k == 2 then -1 else (2 - k)*big) * x)", -1),
         ("1e12 * (1 - 1.000000000001) * x", -1),
         ("1e12 * (x - 1.000000000001*x)", -1),
@@ -85,9 +96,93 @@ def test_a_row_that_holds_on_paper_keeps_its_points(row):
     ],
 )
 def test_a_small_number_among_large_ones_is_kept(objective, optimum):
-    text = model("param big = 1e16", "param same = 1e16", "var x in [0, 1]", f"minimize: {objective}")
-    assert bound(text) == pytest.approx(optimum, abs=1e-3)
+    text = model("param big = 4e15", "param same = 4e15", "var x in [0, 1]", f"minimize: {objective}")
+    assert bound(text) == pytest.approx(optimum, abs=1e-2)
     assert not hullc.compile(text).warnings
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("minimize: big*x - x - same*x",),
+        ("minimize: (x + big) - 1 - same",),
+        ("minimize: -x", "constraint c: (big + 1 - same) * x >= 1"),
+        ("minimize: -x", "constraint c: 1e16 * (1.0000000000000002 - 1) * x == 2"),
+    ],
+)
+def test_a_small_number_that_rounding_hides_weakens_the_bound(lines):
+    text = model("param big = 1e16", "param same = 1e16", "var x in [0, 1]", *lines)
+    assert bound(text) <= -1 and bound(text, tighten=2) <= -1
+    assert "taken-as-zero" in [own.code for own in hullc.compile(text).warnings]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("var x in [left, 1000]", "constraint c: spent + x <= budget"),
+        ("var x in [left, 1000]", "constraint c: spent + x == budget"),
+        ("var x in [left, 1000]", "var y in [0, 1]", "constraint c: spent + x + y^2 == budget"),
+        ("var x in [left, 1000]", "var y in [1, 2]", "constraint c: (budget - spent) * y <= left"),
+        ("var x in [left, 1000]", "var y in [0, 1]", "constraint c: x^2 + y^2 <= (budget - spent)^2"),
+        ("var x in [0, budget - spent]", "constraint c: x >= left"),
+        ("var x in [left, budget - spent]",),
+    ],
+)
+def test_a_budget_that_is_met_to_the_cent_is_feasible(lines):
+    text = model("param budget", "param spent", "param left", *lines, "minimize: x")
+    random = np.random.default_rng(0)
+    for digits in (6, 7, 8, 9, 10, 11):
+        spent, left = random.integers(10**digits), random.integers(1, 1000)
+        params = {"budget": (spent + left) / 100, "spent": spent / 100, "left": left / 100}
+        assert left / 100 - 1e-3 <= bound(text, params=params, tighten=1) <= left / 100
+
+
+@pytest.mark.parametrize("slope", [0, 1e-12, 1e-9, 1e-5])
+@pytest.mark.parametrize("sense", ["<=", "=="])
+def test_a_secant_across_a_thin_box_cuts_nothing_off(slope, sense):
+    text = model(
+        "var x in [1, 2]",
+        "var y in [0, 10]",
+        "maximize: y",
+        f"constraint fixed: 3*x + {slope}*y == 4",
+        f"constraint graph: y {sense} exp(x)",
+        "cut secant: y <= (exp(lb(x))*(ub(x) - x) + exp(ub(x))*(x - lb(x))) / (ub(x) - lb(x))",
+    )
+    y = 0.0
+    for _ in range(9):
+        y = math.exp((4 - slope * y) / 3)
+    assert y <= bound(text, tighten=3) <= y + 1e-5
+
+
+@pytest.mark.parametrize(
+    ("count", "expected"),
+    [
+        ("sum(k in 1..5 where k*a > c, 1)", 2),
+        ("sum(k in 1..5 where k*a <= c, 1)", 3),
+        ("sum(k in 1..5 where k*a > c - 1e-13, 1)", 3),
+        ("sum(k in 1..c/a, 1)", 3),
+        ("(if 0.7 + b + a < 1 then 1 else 0)", 0),
+        ("(if a + b != c then 1 else 0)", 0),
+        ("sum(k in 1..5, e in event where e.time == k*a, k)", 4),
+        ("sum(k in 1..5, e in event where e.time >= k*a and e.time <= k*a, k)", 4),
+    ],
+)
+def test_conditions_hold_as_on_paper(count, expected):
+    text = model(*DECIMALS, "table event(time)", "var x in [1, 2]", f"minimize: x + {count}")
+    assert hullc.compile(text, {"event": {"time": [0.1, 0.3, 0.5 + 1e-12]}}).problem.offset == expected
+
+
+def test_data_that_cancels_leaves_a_cone_as_it_is():
+    variables = [f"var {name} in [a - 0.1, 1000]" for name in "xyz"]
+    text = model(*DECIMALS, *variables, "constraint c: (1 - 9.9*a) * x^2 <= y*z", "minimize: y + z - 0.2*x")
+    assert bound(text) == pytest.approx(0, abs=1e-5)
+
+
+def test_the_proof_gives_away_the_leeway_of_a_row():
+    text = model("var x in [0, 1]", "var y in [0, 1]", "minimize: x + y", "constraint c: x + y >= 1")
+    program, z = hullc.compile(text).program, np.ones(1)
+    assert certify(program, z).bound == pytest.approx(1)
+    assert 0.5 < certify(replace(program, leeway=np.array([0.1])), z).bound <= 0.9
 
 
 @pytest.mark.parametrize(
@@ -125,3 +220,30 @@ def test_infinite_terms_add_as_usual():
     values = np.array([1.0, math.inf, 2.0, 1e308, 1e307, -1e308])
     assert sums.grouped(np.repeat([0, 1], 3), values, 2)[0] == pytest.approx([math.inf, 1e307])
     assert bound(model("param u = inf", "var x in [0, 1]", "maximize: x", "cut c: x <= u + 1 + 0.1")) < 1.1
+
+
+def random_expression(random, depth):
+    """Its text in `a`, `b` and `c`, and its value on paper."""
+    if not depth:
+        text = random.choice(["a", "b", "c", "3", "1000.1", "1000", "0.7"])
+        return text, Fraction({"a": "0.1", "b": "0.2", "c": "0.3"}.get(text, text))
+    (left, first), (right, second) = (random_expression(random, random.integers(depth)) for _ in range(2))
+    forms = {"({} + {})": first + second, "({} - {})": first - second, "({} * {})": first * second}
+    forms |= {"({}^2 - {})": first**2 - second, "sum(k{2} in 1..3, {0} - {1})": 3 * (first - second)}
+    forms |= {"({} / {})": first / second} if second else {}
+    form = random.choice(list(forms))
+    return form.format(left, right, depth), forms[form]
+
+
+def test_the_error_of_a_term_covers_its_distance_from_paper():
+    random = np.random.default_rng(0)
+    texts, values = zip(*(random_expression(random, 5) for _ in range(300)), strict=True)
+    rows = [f"var x{number} >= {text}" for number, text in enumerate(texts)]
+    problem = hullc.compile(model(*DECIMALS, *rows, "minimize: x0")).problem
+    evaluator, inexact = problem.evaluator, 0
+    for number, value in enumerate(values):
+        (term,) = problem.variables[f"x{number}"].declared.lower
+        distance = abs(Fraction(evaluator.value(term, evaluator.root)[0]) - value)
+        assert distance <= evaluator.rounding.error(term, evaluator.root).max(), texts[number]
+        inexact += distance > 0
+    assert inexact > 200
