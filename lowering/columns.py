@@ -56,8 +56,9 @@ class Columns:
         if len(fresh):
             new = arguments[fresh]
             made = self.allocate(len(fresh), 1 + self._depth.array[new].max(axis=1), instances[fresh])
+            zeros = np.zeros(len(new))
             self._batches.append(
-                Atoms(kind, made, new, np.zeros(len(new)) if parameter is None else parameter[fresh])
+                Atoms(kind, made, new, zeros if parameter is None else parameter[fresh], zeros)
             )
             if (kind, new.shape[1]) in (("square", 1), ("product", 2)):
                 self._left.array[made], self._right.array[made] = new[:, 0], new[:, -1]
@@ -89,9 +90,17 @@ class Columns:
         matrix = sparse.csr_array((by, columns, np.arange(len(columns) + 1)), shape=(len(columns), self.size))
         return self.affine(matrix, np.zeros(len(columns)), instances)
 
-    def affine(self, matrix: sparse.csr_array, constant: np.ndarray, instances: np.ndarray) -> np.ndarray:
+    def affine(
+        self,
+        matrix: sparse.csr_array,
+        constant: np.ndarray,
+        instances: np.ndarray,
+        leeway: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
         """A column for each `matrix @ x + constant`. Those of one or two terms are shared."""
         keys, lengths = _short_keys(matrix, constant), np.diff(matrix.indptr)
+        # A constant of zero stays exact, so that a sum of variables has one column however it came about.
+        keys[:, 5] = leeway * (constant != 0)
         columns = keys[:, 0].astype(np.int64)
         plain = (lengths == 1) & (keys[:, 1] == 1) & (constant == 0)
         short, long = np.flatnonzero((lengths <= 2) & ~plain), np.flatnonzero(lengths > 2)
@@ -104,9 +113,8 @@ class Columns:
                 depth, np.repeat(np.arange(len(new)), lengths[new]), self._depth.array[matrix.indices]
             )
             made = self.allocate(len(new), depth + 1, instances[new])
-            self._batches.append(
-                Atoms("affine", made, np.zeros((len(new), 0), dtype=np.int64), constant[new], matrix)
-            )
+            arguments = np.zeros((len(new), 0), dtype=np.int64)
+            self._batches.append(Atoms("affine", made, arguments, constant[new], keys[new, 5], matrix))
         return columns
 
     def find_affine(self, matrix: sparse.csr_array) -> np.ndarray:
@@ -124,13 +132,13 @@ class Columns:
 
     def _merge(self, kind: str, parts: list[tuple[Atoms, np.ndarray]]) -> Atoms:
         chosen = np.concatenate([mask for _, mask in parts])
-        columns, arguments, parameter = (
+        columns, arguments, parameter, leeway = (
             np.concatenate([getattr(batch, name) for batch, _ in parts])[chosen]
-            for name in ("columns", "arguments", "parameter")
+            for name in ("columns", "arguments", "parameter", "leeway")
         )
         matrices = [widened(batch.matrix, self.size) for batch, _ in parts if batch.matrix is not None]
         matrix = sparse.vstack(matrices, format="csr")[np.flatnonzero(chosen)] if matrices else None
-        return Atoms(kind, columns, arguments, parameter, matrix)
+        return Atoms(kind, columns, arguments, parameter, leeway, matrix)
 
 
 def widened(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
@@ -138,8 +146,8 @@ def widened(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
 
 
 def _short_keys(matrix: sparse.csr_array, constant: np.ndarray) -> np.ndarray:
-    """Per line: the column and coefficient of its first two terms, and its constant."""
-    keys, lengths = np.zeros((len(constant), 5)), np.diff(matrix.indptr)
+    """Per line: the column and coefficient of its first two terms, its constant, and room for its leeway."""
+    keys, lengths = np.zeros((len(constant), 6)), np.diff(matrix.indptr)
     keys[:, 4] = constant
     for place in (0, 1):
         has = lengths > place

@@ -22,15 +22,16 @@ class ConeFinder:
         self._factors = np.where(
             self._root[:, None] >= 0, self._root[:, None], problem.arguments_of("product", 2)
         )
-        # A cone reads a sum directly, not the column that stands for it.
+        # A cone reads a sum directly, not the column that stands for it, unless the sum has leeway.
         self._constant = np.zeros(problem.size)
         plain = np.ones(problem.size, dtype=bool)
         parts: list[tuple[np.ndarray, ...]] = []
         for atoms in (atoms for atoms in problem.atoms if atoms.matrix is not None):
             assert atoms.matrix is not None
-            entries = atoms.matrix.tocoo()
-            parts.append((entries.data, atoms.columns[entries.row], entries.col))
-            self._constant[atoms.columns], plain[atoms.columns] = atoms.parameter, False
+            lines = np.flatnonzero(atoms.leeway == 0)
+            entries, own = atoms.matrix[lines].tocoo(), atoms.columns[lines]
+            parts.append((entries.data, own[entries.row], entries.col))
+            self._constant[own], plain[own] = atoms.parameter[lines], False
         parts.append((np.ones(plain.sum()), *[np.flatnonzero(plain)] * 2))
         values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         self._written_out = sparse.csr_array((values, (rows, columns)), shape=(problem.size,) * 2)

@@ -18,6 +18,16 @@ from hullc.lowering.frames import Frame
 from hullc.lowering.rounding import CANCELLED, Rounding
 from hullc.lowering.tables import Dataset, Table
 
+
+def _norm(*parts: np.ndarray) -> Any:
+    return reduce(np.hypot, parts, 0.0)
+
+
+def _orientation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.sign(second - first).astype(float)
+
+
+# Workers are sent these by pickle, so none may be a lambda.
 _FOLDED: dict[str, Any] = {
     "multiply": np.multiply,
     "and": np.logical_and,
@@ -28,7 +38,7 @@ _APPLIED: dict[str, Any] = {
     "atan2": np.arctan2,
     "min": np.minimum,
     "max": np.maximum,
-    "norm": lambda *parts: reduce(np.hypot, parts, 0.0),
+    "norm": _norm,
     "==": np.equal,
     "!=": np.not_equal,
     "<=": np.less_equal,
@@ -37,7 +47,7 @@ _APPLIED: dict[str, Any] = {
     ">": np.greater,
     "not": np.logical_not,
     "select": np.where,
-    "orientation": lambda first, second: np.sign(second - first).astype(float),
+    "orientation": _orientation,
 }
 _COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 # These have a root that no number in double precision need meet, such as pi.

@@ -84,7 +84,7 @@ class Lifter:
                 self._count_products(only.factors, frame)
                 return self._monomial(only.factors, frame)
         rows = self._linear(polynomial, frame, term)
-        return self.columns.affine(rows.matrix, -rows.rhs, self._instances(frame))
+        return self.columns.affine(rows.matrix, -rows.rhs, self._instances(frame), rows.leeway)
 
     def _linear(self, polynomial: Polynomial, frame: Frame, term: Term) -> Rows:
         pattern = self.pattern(polynomial, frame)
@@ -167,7 +167,7 @@ class Lifter:
         columns = self._roots(rows, exponents == 0.5, instances)
         rest = np.flatnonzero(columns < 0)
         bases, exponents = (
-            self.columns.affine(rows.matrix[rest], -rows.rhs[rest], instances[rest]),
+            self.columns.affine(rows.matrix[rest], -rows.rhs[rest], instances[rest], rows.leeway[rest]),
             exponents[rest],
         )
         columns[rest] = bases

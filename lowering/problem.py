@@ -38,13 +38,14 @@ class Box:
 class Atoms:
     """Columns that equal one kind of function of earlier columns.
 
-    Those of kind "affine" equal `matrix @ x + parameter`, and have no `arguments`.
+    Those of kind "affine" equal `matrix @ x + parameter`, within their `leeway`, and have no `arguments`.
     """
 
     kind: str
     columns: np.ndarray
     arguments: np.ndarray
     parameter: np.ndarray
+    leeway: np.ndarray
     matrix: sparse.csr_array | None = None
 
 

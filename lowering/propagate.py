@@ -33,9 +33,7 @@ class _Inequalities:
     rhs: np.ndarray
 
     @staticmethod
-    def of(
-        matrix: sparse.csr_array, rhs: np.ndarray, equal: np.ndarray, leeway: np.ndarray | float = 0.0
-    ) -> _Inequalities:
+    def of(matrix: sparse.csr_array, rhs: np.ndarray, equal: np.ndarray, leeway: np.ndarray) -> _Inequalities:
         rows = np.repeat(np.arange(len(rhs)), np.diff(matrix.indptr))
         whole = _Inequalities(rows, matrix.indices, matrix.data, rhs + leeway)
         twice = whole.only(equal)
@@ -112,7 +110,8 @@ class Propagator:
         for atoms in (atoms for atoms in problem.atoms if atoms.matrix is not None):
             live = np.flatnonzero(problem.live[atoms.columns])
             definition = definitions(atoms)[live]
-            self._rows += _Inequalities.of(definition, -atoms.parameter[live], np.ones(len(live), dtype=bool))
+            equal = np.ones(len(live), dtype=bool)
+            self._rows += _Inequalities.of(definition, -atoms.parameter[live], equal, atoms.leeway[live])
 
     def settle(self, start: Box) -> tuple[Box, Rows]:
         """The box that envelopes are built on, and the rows that depend on it.
@@ -250,7 +249,7 @@ def _least(atoms: Atoms, box: Box, sign: float) -> np.ndarray:
     size = np.bincount(rows, np.abs(terms), minlength=len(lengths)) + np.abs(atoms.parameter)
     # A change of sign alone is exact, which keeps a symmetric interval symmetric.
     exact = (lengths == 1) & (atoms.parameter == 0) & (np.bincount(rows, np.abs(values), len(lengths)) == 1)
-    return np.where(exact, total, down(total - (PADDING + 2.0**-52 * lengths) * size))
+    return np.where(exact, total, down(total - atoms.leeway - (PADDING + 2.0**-52 * lengths) * size))
 
 
 def _meet(box: Box, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:

@@ -149,9 +149,8 @@ class Relaxer:
             if atoms.matrix is not None:
                 entries = definitions(atoms)[lines].tocoo()
                 origin = np.column_stack([self.problem.owner[z], np.full(len(z), -1)])
-                emit.blocks.append(
-                    Block("zero", "sum", 1, entries.row, entries.col, entries.data, -parameter, origin)
-                )
+                own = entries.row, entries.col, entries.data, -parameter, origin
+                emit.blocks.append(Block("zero", "sum", 1, *own, leeway=atoms.leeway[lines]))
                 needs.both(entries.col)
                 continue
             bounds = box.lower[arguments], box.upper[arguments], box.lower[z], box.upper[z]

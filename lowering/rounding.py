@@ -88,8 +88,9 @@ class Rounding:
         """The left side of a comparison, made equal to the right where only rounding parts them."""
         if term.dynamic or not left.dtype.kind == right.dtype.kind == "f":
             return left
+        first, second = term.args
         found = residues(
-            left - right, np.abs(right), lambda: sum(self.error(own, frame) for own in term.args)
+            left - right, np.abs(right), lambda: self.error(first, frame) + self.error(second, frame)
         )
         return np.where(found, right, left) if found.any() else left
 
@@ -161,7 +162,7 @@ class Rounding:
         errors = reduce(np.add, (self.error(arg, inner, state) for arg in term.args), np.zeros(inner.size))
         if term.op == "sum":
             return np.bincount(owners, errors, home.size)[frame.positions_in(home)]
-        sizes = reduce(np.hypot, (self._evaluator.value(arg, inner, state) for arg in term.args), 0.0)
+        sizes = reduce(np.hypot, (self._evaluator.value(arg, inner, state) for arg in term.args), _NONE)
         whole = (term.op == "prod") & (errors == 0)
         shares = np.where(whole | (sizes == 0), 0.0, errors / sizes + 2 * ROUNDOFF)
         products = np.ones(home.size)

@@ -126,6 +126,9 @@ def test_a_small_number_that_rounding_hides_weakens_the_bound(lines):
         ("var x in [left, 1000]", "var y in [0, 1]", "constraint c: x^2 + y^2 <= (budget - spent)^2"),
         ("var x in [0, budget - spent]", "constraint c: x >= left"),
         ("var x in [left, budget - spent]",),
+        ("var x in [left, left]", "constraint c: sqrt(budget - spent - x) <= 0"),
+        ("var x in [left, 1000]", "constraint c: abs(spent + x - budget) <= 0"),
+        ("var x in [left, 1000]", "var y in [0, 1]", "constraint c: (budget - spent - x)^2 + (y + 1)^2 <= 1"),
     ],
 )
 def test_a_budget_that_is_met_to_the_cent_is_feasible(lines):
