@@ -19,7 +19,7 @@ from hullc.lowering.rounding import CANCELLED, Rounding
 from hullc.lowering.tables import Dataset, Table
 
 
-def _norm(*parts: np.ndarray) -> Any:
+def _norm(*parts: Any) -> Any:
     return reduce(np.hypot, parts, 0.0)
 
 
