@@ -83,6 +83,7 @@ class Variable:
     """Each tuple has one term per part. `meaning` is in the exact model's variables.
 
     For a Hermitian variable, `scope` is that of one index and `meaning` is the vector V of V conj(V).
+    `whole` is "binary" or "integer" for one that takes whole numbers only.
     """
 
     name: str
@@ -93,6 +94,7 @@ class Variable:
     upper: tuple[Term, ...] = ()
     start: tuple[Term, ...] = ()
     meaning: tuple[Term, ...] = ()
+    whole: str | None = None
 
 
 @dataclass(frozen=True)

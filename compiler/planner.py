@@ -262,15 +262,24 @@ class _Planner:
                 self._check_limit(node.complex, value, given)
             return (value.real, value.imaginary)[:count]
 
+        if node.whole and node.complex:
+            message, hint = f"a complex variable cannot be {node.whole}", "declare its two parts separately"
+            raise refusal("complex-argument", message, node.span, hint)
+        terms = self.terms
+        lower, upper = parts(node.lower, terms.infinity(-1)), parts(node.upper, terms.infinity(1))
+        if node.whole == "binary":
+            lower = (terms.call("max", *lower, terms.zero) if node.lower else terms.zero,)
+            upper = (terms.call("min", *upper, terms.one) if node.upper else terms.one,)
         return Variable(
             node.name,
             "complex" if node.complex else "real",
             node.span,
             context.scope,
-            parts(node.lower, self.terms.infinity(-1)),
-            parts(node.upper, self.terms.infinity(1)),
+            lower,
+            upper,
             parts(node.start, self.terms.zero, is_bound=False) if node.start else (),
             self._meaning(node, context)[:count],
+            node.whole,
         )
 
     def _meaning(self, node: syntax.Variable, context: Context) -> tuple[Term, ...]:

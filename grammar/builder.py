@@ -102,9 +102,14 @@ class Builder:
     @_rule()
     def variable(self, span: Span, *parts: Any) -> syntax.Variable:
         _, is_complex, name, binders, clauses = parts
-        given = _options(clauses or ())
+        wholes = [clause for clause in clauses or () if not clause.values]
+        if len(wholes) > 1:
+            message = f"the variable is already {wholes[0].keyword}"
+            raise refusal("repeated-clause", message, wholes[1].span, "keep one")
+        given = _options(tuple(clause for clause in clauses or () if clause.values))
         options = [given.get(keyword) for keyword in ("where", ">=", "<=", "start", "means")]
-        return syntax.Variable(span, name.value, is_complex is not None, binders or (), *options)
+        declared = syntax.Variable(span, name.value, is_complex is not None, binders or (), *options)
+        return dataclasses.replace(declared, whole=wholes[0].keyword) if wholes else declared
 
     @_rule()
     def hermitian(self, span: Span, *parts: Any) -> syntax.Hermitian:
@@ -197,6 +202,10 @@ class Builder:
     @_rule()
     def clause(self, span: Span, keyword: Token, value: Expr) -> Clause:
         return Clause(span, keyword.value, (value,))
+
+    @_rule()
+    def whole(self, span: Span, keyword: Token) -> Clause:
+        return Clause(span, keyword.value, ())
 
     @_rule()
     def interval(self, span: Span, *parts: Any) -> Clause:

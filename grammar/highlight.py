@@ -30,6 +30,7 @@ class HullLexer(RegexLexer):
             (words(vocabulary.STATEMENT_KEYWORDS, suffix=r"(?=\s+[\w\"'“‘])"), token.Keyword.Declaration),
             (r"require(?=\s*(?::|\[\s*\w+\s+in\b))", token.Keyword.Declaration),
             (words(vocabulary.CLAUSE_KEYWORDS, suffix=r"(?=\s+(?:[\w(]|[-−.]\S))"), token.Keyword),
+            (words(vocabulary.WHOLE_KEYWORDS, prefix=r"(?<=[\w\])] )", suffix=_WORD_END), token.Keyword),
             (words(vocabulary.FUNCTIONS + vocabulary.REDUCTIONS, suffix=r"(?=\s*\()"), token.Name.Builtin),
             (words((*vocabulary.CONSTANTS, "π", "∞"), suffix=_WORD_END), token.Name.Constant),
             (tokens.WORD, token.Name),

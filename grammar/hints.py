@@ -239,7 +239,9 @@ def _bad_word(stop: Stop) -> Diagnostic | None:
         )
     words = {word.lower() for word in (*stop.before[-1:], token)}
     if stop.keyword == "var" and words & {"binary", "bin", "integer", "int"}:
-        return stop.fault("variables are continuous", "x*(1 - x) == 0 makes one in [0, 1] binary")
+        return stop.fault(
+            f"unexpected {_quoted(token)}", "write 'var z binary' or 'var n integer in [lower, upper]'"
+        )
     if stop.keyword == "param" and token.value == "[":
         return stop.fault(
             "a parameter is one number", "put indexed data in a `table`, or define it with `let`"

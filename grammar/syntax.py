@@ -218,7 +218,7 @@ class TableDeclaration(Statement):
 
 @dataclass(frozen=True)
 class Variable(Changeable):
-    """`var [complex] x[i in T] [where c] [in [a, b] | >= a | <= b] [start e] [means e]`"""
+    """`var [complex] x[i in T] [binary | integer] [where c] [in [a, b] | >= a | <= b] [start e] [means e]`"""
 
     name: str
     complex: bool
@@ -228,6 +228,7 @@ class Variable(Changeable):
     upper: Expr | None
     start: Expr | None
     means: Expr | None
+    whole: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -54,8 +54,12 @@ class Typesetter:
             )
         elif bound := node.lower or node.upper:
             text = self._relation(name, "≥" if node.lower else "≤", bound)
+        elif node.whole:
+            text = name
         else:
             text = out.row((name, out.symbol("∈"), out.letter("ℂ" if node.complex else "ℝ")))
+        if node.whole:
+            text = out.row((text, out.phrase(f" {node.whole}")))
         if node.means:
             return out.row((text, out.phrase(", standing for "), self._expression(node.means)))
         return text

@@ -22,7 +22,9 @@ STATEMENT_KEYWORDS = (
     "var",
     "with",
 )
+WHOLE_KEYWORDS = ("binary", "integer")
 CLAUSE_KEYWORDS = (
+    *WHOLE_KEYWORDS,
     "by",
     "complex",
     "for",

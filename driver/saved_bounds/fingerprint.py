@@ -86,7 +86,8 @@ class Fingerprints:
                     limits = (
                         self._value(term, variable.scope) for term in (*variable.lower, *variable.upper)
                     )
-                    parts.add((variable.name, variable.kind, self._set(variable.scope), *limits))
+                    kind = "whole" if variable.whole else variable.kind
+                    parts.add((variable.name, kind, self._set(variable.scope), *limits))
             for statement in exact.statements:
                 counts = statement.kind == "constraint" or (with_objective and statement.is_objective)
                 if counts and self._size(statement.scope):

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from hullc.lowering.ir.box import INTEGRALITY, Box
 from hullc.lowering.relax.looseness import looseness, nonconvex_columns, tightened_columns
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.proof.steps import Branch, Step
@@ -57,6 +58,8 @@ def choose_split(region: Region, relaxer: Relaxer) -> tuple[int, float] | None:
     if region.latest is None or (relaxation := region.latest.relaxation) is None:
         return None
     outcome, box, x = region.latest.outcome, relaxation.box, region.latest.point
+    if split := _integer_split(relaxer.problem.integers, box, x, INTEGRALITY):
+        return split
     columns = nonconvex_columns(relaxation)
     if relaxer.problem.plan.tighten:
         columns = np.union1d(columns, tightened_columns(relaxation))
@@ -78,8 +81,26 @@ def choose_split(region: Region, relaxer: Relaxer) -> tuple[int, float] | None:
         scores *= np.where(np.isinf(upper - lower), 1e3, 1.0)
     scores[(upper - lower <= _NARROWEST * (1 + np.abs(at))) | (np.abs(values) > 1e12)] = 0.0
     if not scores.any():
+        return _integer_split(relaxer.problem.integers, box, x, -1.0)
+    column, value = int(columns[scores.argmax()]), float(values[scores.argmax()])
+    return column, math.floor(value) + 0.5 if relaxer.problem.is_integer[column] else value
+
+
+def _integer_split(
+    integers: np.ndarray, box: Box, x: np.ndarray | None, least: float
+) -> tuple[int, float] | None:
+    """The integer that is furthest from a whole number, if further than `least`.
+
+    It is split half way between two whole numbers, and propagation then rounds each part's bound inward.
+    """
+    integers = integers[box.lower[integers] < box.upper[integers]]
+    lower, upper = box.lower[integers], box.upper[integers]
+    at = np.clip(np.zeros(len(integers)) if x is None else np.nan_to_num(x[integers]), lower, upper)
+    distance = np.where(np.abs(at) < 1e12, np.abs(at - np.round(at)), -np.inf)
+    if not (distance > least).any():
         return None
-    return int(columns[scores.argmax()]), float(values[scores.argmax()])
+    best = distance.argmax()
+    return int(integers[best]), float(min(np.floor(at[best]), upper[best] - 1)) + 0.5
 
 
 class Tree:

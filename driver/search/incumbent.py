@@ -75,10 +75,18 @@ class Incumbent:
 
     def completed(self, point: np.ndarray) -> np.ndarray:
         """The point with its NaNs filled in, within its bounds, and with the values of its functions."""
-        box = self.exact.declared
-        return complete(
-            self.exact, np.where(np.isnan(point), self.start, np.clip(point, box.lower, box.upper))
-        )
+        box, integers = self.exact.declared, self.exact.integers
+        point = np.where(np.isnan(point), self.start, np.clip(point, box.lower, box.upper))
+        point[integers] = np.round(point[integers]) + 0.0
+        return complete(self.exact, point)
+
+    def _fixing(self, point: np.ndarray, box: Box | None) -> Box | None:
+        """The box with each integer fixed at the whole number nearest to the point."""
+        if not len(integers := self.exact.integers):
+            return box
+        box = (box or self.exact.declared).copy()
+        box.lower[integers] = box.upper[integers] = self.completed(point)[integers]
+        return box
 
     def _is_near(self, point: np.ndarray) -> bool:
         if self.point is None:
@@ -106,6 +114,7 @@ class Incumbent:
     ) -> np.ndarray | None:
         """Run Ipopt from a guess, whose NaNs are filled in. Returns the point reached if it is feasible."""
         point = self.start if guess is None else np.where(np.isnan(guess), self.start, guess)
+        box = self._fixing(point, box)
         return self._run(clock, point, lambda: self._solver.solve(point, clock.stopped, steering, box))
 
     def improve_large(self, clock: Clock, guess: np.ndarray) -> np.ndarray | None:

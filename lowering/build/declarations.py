@@ -44,13 +44,25 @@ def declared_bounds(
             computed.upper[columns] = upper.value
             outer.lower[columns] = np.minimum(outer.lower[columns], upper.value)
             doubts += doubts_of_bounds(Enclosure.joined([lower, upper]), declared.span)
+            if declared.whole:
+                # The outer bounds hold the range on paper, so the whole numbers between them hold its own.
+                first, last = np.ceil(outer.lower[columns]) + 0.0, np.floor(outer.upper[columns]) + 0.0
+                _refuse_empty(first > last, "whole number", variable, lower, upper)
+                for box in (computed, outer):
+                    box.lower[columns], box.upper[columns] = first, last
     return computed, outer
 
 
 def _check_not_empty(variable: Indexed, lower: Enclosure, upper: Enclosure) -> None:
     empty = (lower.lower > upper.upper) | ~(lower.value < np.inf) | ~(upper.value > -np.inf)
+    _refuse_empty(empty, "value", variable, lower, upper)
+
+
+def _refuse_empty(
+    empty: np.ndarray, what: str, variable: Indexed, lower: Enclosure, upper: Enclosure
+) -> None:
     if empty.any():
         at = int(empty.argmax())
         element = variable.declared.name + variable.frame.label(at)
-        message = f"{element} has no value in [{lower.value[at]:g}, {upper.value[at]:g}]"
+        message = f"{element} has no {what} in [{lower.value[at]:.12g}, {upper.value[at]:.12g}]"
         raise refusal("empty-bounds", message, variable.declared.span)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# A number this near a whole one is taken for it.
+INTEGRALITY = 1e-6
+
 
 @dataclass(frozen=True)
 class Box:
@@ -17,3 +20,12 @@ class Box:
 
     def meet(self, other: Box) -> Box:
         return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+
+    def round_inward(self, integers: np.ndarray) -> None:
+        """Move the bounds of these columns to whole numbers, in place. No whole number between them is lost.
+
+        A bound that has only just passed one goes back to it. That is weaker, and so valid too, and it keeps
+        x = 3 for the author who wrote 0.666666667 * x <= 2.
+        """
+        self.lower[integers] = np.ceil(self.lower[integers] - INTEGRALITY) + 0.0
+        self.upper[integers] = np.floor(self.upper[integers] + INTEGRALITY)

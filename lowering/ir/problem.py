@@ -100,6 +100,19 @@ class Problem:
         return self.place[0] < 0
 
     @cached_property
+    def is_integer(self) -> np.ndarray:
+        """The columns of the variables that are declared `binary` or `integer`."""
+        marked = np.zeros(self.size, dtype=bool)
+        for variable in self.variables.values():
+            if variable.declared.whole:
+                marked[variable.elements()[1][0]] = True
+        return marked
+
+    @cached_property
+    def integers(self) -> np.ndarray:
+        return np.flatnonzero(self.is_integer)
+
+    @cached_property
     def read_by_bounds(self) -> np.ndarray:
         """The columns whose bounds lb() or ub() read."""
         return distinct(np.concatenate([np.zeros(0, dtype=np.int64), *self.dynamic.columns.values()]))

@@ -38,6 +38,7 @@ def infeasibility(
         ]
         # A function outside its domain has no finite value.
         misses = [_row_misses(problem.rows, x, sizes, rounding), outside, 0 * x[problem.live]]
+        misses.append(np.where(x[problem.integers] == np.round(x[problem.integers]), 0.0, np.inf))
         misses += [_clique_misses(problem, cliques, x, sizes, rounding) for cliques in problem.cliques]
     worst = float(np.concatenate(misses).max(initial=0.0))
     return worst if worst == worst else np.inf

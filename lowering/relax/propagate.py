@@ -65,7 +65,7 @@ class Propagator:
                     self._supply_missing(box, dynamic)
                 if np.array_equal(seen, (box.lower[read], box.upper[read])):
                     break
-            _check(box)
+            self._check(box)
         return box, dynamic
 
     def contract(self, start: Box, cutoff: float = np.inf) -> Box:
@@ -77,10 +77,10 @@ class Propagator:
             for _ in range(_PASSES):
                 before = box.upper - box.lower
                 rows.narrow(box)
-                _check(box)
+                self._check(box)
                 self._backward(box)
                 self._forward(box)
-                _check(box)
+                self._check(box)
                 if not (box.upper - box.lower < 0.9 * before).any():
                     break
         return box
@@ -92,13 +92,17 @@ class Propagator:
             self._forward(box)
         return box
 
+    def _check(self, box: Box) -> None:
+        box.round_inward(self.problem.integers)
+        _check(box)
+
     def _spread(self, box: Box) -> None:
         """Forward, and across the equalities between two columns."""
-        _check(box)
+        self._check(box)
         self._forward(box)
         before = box.copy()
         self._copies.narrow(box)
-        _check(box)
+        self._check(box)
         if not (np.array_equal(before.lower, box.lower) and np.array_equal(before.upper, box.upper)):
             self._forward(box)
 
@@ -127,7 +131,7 @@ class Propagator:
             narrowed = _hull([rule.narrow(value, *known, end) for end in ends_of(atoms.constant[chosen])])
             np.fmax.at(box.lower, arguments, np.minimum(narrowed[0], 1e300))
             np.fmin.at(box.upper, arguments, np.maximum(narrowed[1], -1e300))
-            _check(box)
+            self._check(box)
 
     def _supply_missing(self, box: Box, dynamic: Rows) -> None:
         """Replace infinite bounds by what the rows and the functions' domains give, and leave the others."""
@@ -137,7 +141,7 @@ class Propagator:
             self._backward(box, open_only=True)
             rows = rows[np.flatnonzero(rows.terms.total(np.isinf(box.upper - box.lower)[rows.terms.columns]))]
             rows.supply(box)
-            _check(box)
+            self._check(box)
             self._forward(box)
             missing, before = int(np.isinf(box.lower).sum() + np.isinf(box.upper).sum()), missing
             if missing in (0, before):

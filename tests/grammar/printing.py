@@ -121,6 +121,7 @@ def _statement(node: syntax.Statement) -> str:
 
 def _variable(node: syntax.Variable) -> str:
     text = f"var {'complex ' if node.complex else ''}{node.name}{_indexing(node.binders)}"
+    text += f" {node.whole}" if node.whole else ""
     if node.lower and node.upper:
         return (
             f"{text}{_clause('where', node.where)} in [{_listed((node.lower, node.upper))}]"
