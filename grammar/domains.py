@@ -32,7 +32,7 @@ def may_limit_variables(expression: syntax.Expr, statements: Sequence[syntax.Sta
     variables = {item.name for item in statements if isinstance(item, syntax.Variable | syntax.Hermitian)}
     data = (syntax.Let, syntax.Param, syntax.TableDeclaration)
     known = variables | {item.name for item in statements if isinstance(item, data)} | {*CONSTANTS}
-    parts = (part for node in _nodes(expression, statements) for part in _limited_parts(node))
+    parts = (part for node in nodes_of(expression, statements) for part in _limited_parts(node))
     return not names_in(expression, statements) <= known or any(
         variables & names_in(part, statements) for part in parts
     )
@@ -40,7 +40,7 @@ def may_limit_variables(expression: syntax.Expr, statements: Sequence[syntax.Sta
 
 def names_in(expression: syntax.Expr, statements: Sequence[syntax.Statement]) -> set[str]:
     """Also those behind each `let` that it names."""
-    return {name for node in _nodes(expression, statements) if (name := _name(node))}
+    return {name for node in nodes_of(expression, statements) if (name := _name(node))}
 
 
 def _limited_parts(node: syntax.Node) -> list[syntax.Expr]:
@@ -60,7 +60,7 @@ def _name(node: syntax.Node) -> str | None:
     return node.name if isinstance(node, syntax.Name | syntax.Index) else None
 
 
-def _nodes(expression: syntax.Expr, statements: Sequence[syntax.Statement]) -> Iterator[syntax.Node]:
+def nodes_of(expression: syntax.Node, statements: Sequence[syntax.Statement] = ()) -> Iterator[syntax.Node]:
     """Its nodes, and those of each `let` that it names, but for the names of indices."""
     waiting: list[tuple[object, frozenset[str]]] = [(expression, frozenset())]
     unseen = {let.name: let for let in statements if isinstance(let, syntax.Let)}

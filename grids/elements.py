@@ -8,7 +8,7 @@ from hullc.grids.checks import ColumnChecks
 from hullc.grids.columnar import Columns, with_columns
 from hullc.grids.findings import Findings, number_text
 from hullc.grids.islands import references
-from hullc.grids.network import Elements, Network
+from hullc.grids.network import END_SHUNTS, Elements, Network
 from hullc.grids.pairs import pair_tables
 from hullc.lowering.data.cells import cell_of
 from hullc.lowering.ir.enclosure import PI, Enclosure
@@ -69,22 +69,28 @@ def _gen_columns(gen: Elements, base: Enclosure, findings: Findings) -> Columns:
 
 def _branch_columns(branch: Elements, base: Enclosure, findings: Findings) -> Columns:
     checks = ColumnChecks(branch, findings)
-    checks.require_finite("r", "x", "b", "tap", "shift")
-    r, x, rate = branch["r"], branch["x"], branch["rate"]
+    admittances = ["r", "x", "b", *(name for name in END_SHUNTS if name in branch.columns)]
+    checks.require_finite(*admittances, "tap", "shift")
+    r, x = branch["r"], branch["x"]
     hint = "merge its buses, or give it an impedance"
     checks.flag("case-zero-impedance", r * r + x * x == 0, "has no impedance: {r} and {x}", hint)
     hint = "correct the bus numbers, or write it as a shunt"
     checks.flag("case-self-loop", branch["from"] == branch["to"], "joins a bus to itself", hint)
     hint = f"give a positive ratio, or {branch.origin.spell('tap', 1)} for a line"
     checks.flag("case-bad-value", branch["tap"] <= 0, "has {tap}", hint)
-    hint = f"give a positive rating, or {branch.origin.spell('rate', np.inf)} for none"
-    checks.flag("case-bad-value", ~(rate >= 0), "has {rate}", hint)
     return {
-        **{name: branch.columns[name] for name in ("r", "x", "b")},
+        **{name: branch.columns[name] for name in admittances},
         "tap": branch.enclosure("tap"),
         "shift": branch.enclosure("shift") * _DEGREE,
-        "rate": Enclosure.where(rate == np.inf, Enclosure.exact(np.inf), branch.enclosure("rate") / base),
+        **{name: _rating(checks, name, base) for name in ("rate", "_imax") if name in branch.columns},
     }
+
+
+def _rating(checks: ColumnChecks, name: str, base: Enclosure) -> Enclosure:
+    branch = checks.rows
+    hint = f"give a positive rating, or {branch.origin.spell(name, np.inf)} for none"
+    checks.flag("case-bad-value", ~(branch[name] >= 0), f"has {{{name}}}", hint)
+    return Enclosure.where(branch[name] == np.inf, Enclosure.exact(np.inf), branch.enclosure(name) / base)
 
 
 def _angle_limits(branch: Elements, assumed: float | None, findings: Findings) -> Columns:

@@ -12,6 +12,9 @@ columns have the names of `grid.hull`:
             r x b tap       per unit
             rate            MVA
             shift angmin angmax
+            _g_from _b_from per unit, at each end beside half of `b`; the from end's are behind the tap
+            _g_to _b_to
+            _imax           the current limit at both ends, as MVA at a voltage of 1
     dcline  from to
             pmin pmax       each limits the end that sends, which is `to` if it is negative
             qminf qmaxf qmint qmaxt loss0
@@ -34,6 +37,9 @@ from hullc.lowering.ir.enclosure import Enclosure
 Column = np.ndarray | Enclosure
 # The kinds of element, each with its columns that name a bus.
 ENDS = {"bus": (), "gen": ("bus",), "branch": ("from", "to"), "dcline": ("from", "to")}
+END_SHUNTS = ("_g_from", "_b_from", "_g_to", "_b_to")
+# The columns of a branch that a reader may leave out, with the values that they then have.
+RARE = {**dict.fromkeys(END_SHUNTS, 0.0), "_imax": np.inf}
 
 
 @dataclass(frozen=True)

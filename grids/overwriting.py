@@ -11,7 +11,7 @@ from hullc.grammar.diagnostics import Span
 from hullc.grids.checks import Checks
 from hullc.grids.conventions import meant_angles, meant_rate, meant_tap
 from hullc.grids.findings import Findings
-from hullc.grids.network import ENDS, Column, Costs, Elements, Network
+from hullc.grids.network import ENDS, RARE, Column, Costs, Elements, Network
 from hullc.lowering.ir.enclosure import Enclosure
 
 # By rising degree: those of active power, and then of reactive power.
@@ -21,6 +21,7 @@ _COSTS = {"gen": (("c0", "c1", "c2"), ("qc0", "qc1", "qc2")), "dcline": (("c0", 
 def writable(network: Network, kind: str) -> list[str]:
     """The columns that hold quantities, and not the shape of the grid."""
     quantities = [name for name in network.elements[kind].columns if name not in (*ENDS[kind], "reference")]
+    quantities += [name for name in RARE if kind == "branch" and name not in quantities]
     return [*quantities, *(name for names in _COSTS.get(kind, ()) for name in names)]
 
 
@@ -30,6 +31,8 @@ def overwritten(network: Network, kind: str, cells: Mapping[str, np.ndarray], pl
     findings = Findings(network.name)
     findings.extend(network.findings)
     elements = _placed(network.elements[kind], places)
+    absent = [name for name in cells if name in RARE and name not in elements.columns]
+    elements = elements.with_columns({name: np.full(len(elements), RARE[name]) for name in absent})
     elements = elements.with_columns(
         {
             name: _merged(elements.columns[name], new)
@@ -41,7 +44,8 @@ def overwritten(network: Network, kind: str, cells: Mapping[str, np.ndarray], pl
         _check_lone_zeros(elements, cells, Checks(elements, findings))
         # What the reader has put in place of these values is left as it is by a second pass.
         columns = elements.columns
-        meant = {"tap": meant_tap(columns["tap"]), "rate": meant_rate(columns["rate"])}
+        meant = {"tap": meant_tap(columns["tap"])}
+        meant |= {name: meant_rate(columns[name]) for name in ("rate", "_imax") if name in cells}
         elements = elements.with_columns(meant | meant_angles(columns["angmin"], columns["angmax"]))
     changes: dict[str, Elements | Costs] = {kind: elements}
     for reactive, names in enumerate(_COSTS.get(kind, ())):

@@ -60,6 +60,7 @@ def _read_grid(
     tables: Sequence[TableSource],
     scenarios: Scenarios,
 ) -> tuple[Dataset, tuple[Path, ...]]:
+    from hullc.data.branch_model import check_branch_model
     from hullc.data.grid import VariedGrid, declares_more
     from hullc.grids.dataset import to_dataset
     from hullc.grids.load import check_assumed_angle, read_network, resolve_path
@@ -78,6 +79,7 @@ def _read_grid(
         grid = read(data, "grid", Request(assume_angle=assume_angle, reads_kinks=reads_kinks))
     if unknown := [grid.missing[name] for name in plan.all_params if name in grid.missing]:
         raise InputError(*dict.fromkeys(unknown))
+    check_branch_model(grid.tables["branch"], model, plan)
     return grid, (path,) if path else ()
 
 

@@ -186,7 +186,7 @@ def extend_shipped_models(tmp_path, monkeypatch):
         grid, network = (library / "grid.hull").read_text(), (library / "network.hull").read_text()
         grid = changed(grid, "tap, shift,", "tap, shift, _test_g, _test_b = 0,")
         (library / "grid.hull").write_text(grid + "table _test_tie(gen in gen)\n")
-        network = changed(network, "1j*l.b/2 * u[l]", "u[l] * conj(-l._test_g - 1j*(l._test_b + l.b/2))")
+        network = changed(network, "l._g_from + ", "l._g_from + l._test_g + 1j*l._test_b + ")
         (library / "network.hull").write_text(
             network + "constraint _test[k in _test_tie]: im(Sg[k.gen]) == 0\n"
         )
