@@ -38,6 +38,7 @@ def compile(
     variations: Variations = (),
     tables: Tables = (),
     scenarios: Scenarios = None,
+    lift: bool = False,
 ) -> Compiled:
     """Lower a model to a conic program, without solving it.
 
@@ -52,6 +53,7 @@ def compile(
         variations=variations,
         tables=tables,
         scenarios=scenarios,
+        lift=lift,
     )
     return compile_model(model, data, options)
 
@@ -68,6 +70,7 @@ def solve(
     variations: Variations = (),
     tables: Tables = (),
     scenarios: Scenarios = None,
+    lift: bool | None = None,
     tighten: int | None = None,
     tighten_all: bool = False,
     cutoff: bool = True,
@@ -108,6 +111,7 @@ def solve(
         variations=variations,
         tables=tables,
         scenarios=scenarios,
+        lift=gap is not None if lift is None else lift,
     )
     if not SOLVERS[solver].large_cliques:
         options = replace(options, cliques=LEAN)

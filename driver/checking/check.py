@@ -124,6 +124,7 @@ def check(
     variations: Variations = (),
     tables: Tables = (),
     scenarios: Scenarios = None,
+    lift: bool = False,
     points: int = 200,
     seed: int = 0,
 ) -> CheckReport:
@@ -138,6 +139,7 @@ def check(
         variations=variations,
         tables=tables,
         scenarios=scenarios,
+        lift=lift,
     )
     try:
         compiled = compile_model(model, data, options)

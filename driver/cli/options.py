@@ -40,6 +40,14 @@ Tables = Annotated[
     valued("--data", "[TABLE=]FILE", "More tables or columns, from CSV or JSON. Repeatable."),
 ]
 Scenarios = Annotated[str | None, valued("--scenarios", "FILE", "Copy the grid for each row of this table.")]
+Lift = Annotated[
+    bool | None,
+    Option(
+        "--lift/--no-lift",
+        help="Add the semidefinite blocks and cuts that the products imply. Default: with --gap, if they pay.",
+        show_default=False,
+    ),
+]
 
 Solver = Annotated[str | None, valued("--solver", "NAME", f"{', '.join(_SOLVERS[:-1])} or {_SOLVERS[-1]}.")]
 Tighten = Annotated[int | None, valued("--tighten", "ROUNDS", "Tighten bounds for at most so many rounds.")]
@@ -70,6 +78,7 @@ class Problem:
     without: Without = None
     settings: Set = None
     assume_angle: AssumeAngle = None
+    lift: Lift = None
 
     def keywords(self) -> dict[str, Any]:
         """As keyword arguments of the API."""
@@ -81,6 +90,7 @@ class Problem:
             "without": self.without or (),
             "params": _params(self.settings or ()),
             "assume_angle": self.assume_angle,
+            **given(lift=self.lift),
         }
 
 

@@ -29,6 +29,7 @@ class ProblemOptions:
     variations: tuple[ModelSource, ...] = ()
     tables: tuple[TableSource, ...] = ()
     scenarios: Scenarios = None
+    lift: bool = False
     # Not the user's to give: it follows from the solver, or from a certificate.
     cliques: CliqueBudget = AMPLE
 
@@ -42,6 +43,7 @@ def problem_options(
     variations: Variations,
     tables: Tables,
     scenarios: Scenarios,
+    lift: bool,
 ) -> ProblemOptions:
     """From the API's arguments. None has a default, so mypy finds each caller that lacks a new one."""
     without = without or ()
@@ -54,6 +56,7 @@ def problem_options(
         variations=listed_variations(variations),
         tables=listed_tables(tables),
         scenarios=scenarios,
+        lift=bool(lift),
     )
 
 
@@ -71,7 +74,7 @@ def build_options(plan: Plan, options: ProblemOptions, blank: bool = False) -> B
                 hint = f"'{name}' is part of the problem: write `drop {name}` in a file for --with"
             raise refusal("unknown-name", f"the model has no cut named '{name}'", "--without", hint)
     return BuildOptions(
-        encoding, checked_settings(plan, options.params), without, blank, cliques=options.cliques
+        encoding, checked_settings(plan, options.params), without, blank, cliques=options.cliques, lift=options.lift
     )
 
 

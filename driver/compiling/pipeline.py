@@ -18,6 +18,7 @@ from hullc.lowering.build.instantiate import BuildOptions, instantiate
 from hullc.lowering.data.evaluate import Evaluator
 from hullc.lowering.data.requirements import check_requirements
 from hullc.lowering.ir.tables import Dataset
+from hullc.lowering.lift.stage import lift
 from hullc.lowering.relax.propagate import EmptyBoxError
 from hullc.lowering.relax.relaxer import Relaxer
 
@@ -44,7 +45,7 @@ def compile_model(
     check_requirements(plan, Evaluator(dataset, build.settings), blank)
     read = time.perf_counter() - planned
 
-    # 4 and 5, which a certificate's reader also runs, on the text and tables that it holds.
+    # 4 to 6, which a certificate's reader also runs, on the text and tables that it holds.
     compiled = lower(text, plan, dataset, build)
     seconds = {"read": read, "compile": time.perf_counter() - started - read}
     return replace(compiled, options=options, paths=(*text.paths, *paths), seconds=seconds)
@@ -57,6 +58,10 @@ def lower(text: ModelText, plan: Plan, data: Dataset, build: BuildOptions) -> Co
     # 5. Propagate bounds and find cones. The relaxer then gives a conic program for any box.
     try:
         relaxer = Relaxer(problem)
+
+        # 6. Lift: add the matrices and the products of rows that the nonconvex terms imply.
+        if build.lift and (lifted := lift(relaxer.relax(), build.cliques)):
+            problem, relaxer = lifted, Relaxer(lifted)
     except EmptyBoxError:
         relaxer = None
     return Compiled(text, data, build, problem, relaxer)

@@ -39,7 +39,7 @@ MANIFEST = "certificate.json"
 _SIZE_LIMIT = 4 * 2**30
 # The most that a file may grow on unpacking. Dual points barely compress.
 _EXPANSION = 200
-_POOLS = ("hyperbola", "plane", "rows", "tangent")
+_POOLS = ("hyperbola", "plane", "row product", "rows", "tangent")
 
 
 class DamagedError(Exception):
@@ -81,6 +81,7 @@ def write_certificate(path: Path, compiled: Compiled, bound: float, steps: list[
         "digest": problem_digest(problem),
         "problem": problem,
         "cliques": [build.cliques.whole, build.cliques.split],
+        "lift": compiled.problem.lifting is not None,
         "lists": writer.lists,
         "columns": {str(column): writer.names.column(column) for column in sorted(writer.columns)},
     }
@@ -181,6 +182,7 @@ class _Writer:
                 [kind, number, self.array(pool)] for (kind, number), pool in step.refinement.pools.items()
             ],
             "whole": step.refinement.whole,
+            "matrices": step.refinement.matrices,
             "keys": self.array(step.keys),
             "shared": self.array(step.shared),
             "claims": claims,
@@ -258,6 +260,7 @@ class _Reader:
             variations=(),
             tables=(),
             scenarios=None,
+            lift=bool(self.manifest.get("lift")),
         )
         cliques = (
             CliqueBudget(*map(_number, self.manifest["cliques"])) if "cliques" in self.manifest else LEAN
@@ -335,7 +338,7 @@ class _Reader:
                 }
                 return Solve(
                     _number(step["cutoff"]),
-                    Refinement(pools, bool(step["whole"])),
+                    Refinement(pools, bool(step["whole"]), bool(step.get("matrices", True))),
                     self._array(step["keys"]),
                     tuple(map(self._claim, step["claims"])),
                     self._optional(step["shared"]),

@@ -94,6 +94,7 @@ def explain(
     variations: Variations = (),
     tables: Tables = (),
     scenarios: Scenarios = None,
+    lift: bool = False,
     instances: Iterable[str] = (),
     result: Result | None = None,
 ) -> Explanation:
@@ -109,6 +110,7 @@ def explain(
         variations=variations,
         tables=tables,
         scenarios=scenarios,
+        lift=lift,
     )
     root = result._detail.root if result else None
     if result:

@@ -7,11 +7,13 @@ semidefinite. A clique past the size limit is covered by smaller blocks, which i
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
+from hullc.compiler import limits
 from hullc.lowering.build.elimination import by_least_degree
 from hullc.lowering.ir.problem import Cliques
 from hullc.lowering.ir.variables import Allocate, Hermitian
@@ -19,7 +21,7 @@ from hullc.lowering.ir.variables import Allocate, Hermitian
 # Per neighbour b of a: a distance d and ratio T, such that V[a]/T - V[b] is near sqrt(d) in size.
 Graph = list[dict[int, tuple[float, complex]]]
 
-_SIZES = (18, 12, 8, 6, 5, 4, 3)
+SIZES = (18, 12, 8, 6, 5, 4, 3)
 
 
 @dataclass(frozen=True)
@@ -41,36 +43,63 @@ LEAN = CliqueBudget(7e8, 1e8)
 AMPLE = CliqueBudget(3e9, 7e8)
 
 
+@dataclass(frozen=True)
+class Hints:
+    """For each of some `pairs` (a, b): V[a]/ratio - V[b] is near 1/scale in size."""
+
+    pairs: np.ndarray
+    scales: np.ndarray
+    ratios: np.ndarray
+
+    @staticmethod
+    def none() -> Hints:
+        return Hints(np.zeros((0, 2), dtype=np.int64), np.zeros(0), np.zeros(0, dtype=complex))
+
+
 def cover(
     matrix: Hermitian, statement: int, size: int | None, budget: CliqueBudget, allocate: Allocate
 ) -> list[Cliques]:
     """The blocks, grouped by order. Entries that they need are added to the matrix."""
-    for limit in (size,) if size else _SIZES:
-        graph = _graph(matrix)
+    hints = Hints(matrix.hinted, matrix.scales, matrix.ratios)
+    groups, complete = chordal_blocks(matrix.frame.size, matrix.pairs, hints, [size] if size else SIZES, budget)
+    for members, _ in groups:
+        above, beside = np.triu_indices(members.shape[1], 1)
+        matrix.entries(members[:, above].ravel(), members[:, beside].ravel(), allocate)
+    return [Cliques(statement, matrix.declared.name, *group, complete) for group in groups]
+
+
+def chordal_blocks(
+    order: int, pairs: np.ndarray, hints: Hints, sizes: Sequence[int], budget: CliqueBudget
+) -> tuple[list[tuple[np.ndarray, np.ndarray]], bool]:
+    """For each order of block, their members and congruences; and whether every clique is whole.
+
+    No block passes the first of `sizes` that keeps within the budget.
+    """
+    for limit in sizes:
+        graph = _graph(order, pairs, hints)
         blocks, complete = _eliminate(graph, limit)
-        if sum((2 * len(block) ** 2) ** 3 for block in blocks) <= (
-            budget.whole if complete else budget.split
-        ):
+        work = sum((2 * len(block) ** 2) ** 3 for block in blocks)
+        if work <= (budget.whole if complete else budget.split):
             break
     by_order = defaultdict(list)
     for block in blocks:
         by_order[len(block)].append(_congruence(block, graph))
-    groups = []
-    for order, same in sorted(by_order.items()):
-        members = np.array([block for block, _ in same])
-        above, beside = np.triu_indices(order, 1)
-        matrix.entries(members[:, above].ravel(), members[:, beside].ravel(), allocate)
-        congruence = np.array([rows for _, rows in same])
-        groups.append(Cliques(statement, matrix.declared.name, members, congruence, complete))
-    return groups
+    groups = [same for _, same in sorted(by_order.items())]
+    return [(np.array([b for b, _ in same]), np.array([rows for _, rows in same])) for same in groups], complete
 
 
-def _graph(matrix: Hermitian) -> Graph:
-    graph: Graph = [{} for _ in range(matrix.frame.size)]
-    hints = zip(matrix.hinted.tolist(), matrix.scales.tolist(), matrix.ratios.tolist(), strict=True)
-    for (a, b), scale, ratio in hints:
+def is_too_large(order: int, pairs: np.ndarray) -> bool:
+    """Covering rows that overflow a block takes time in the square of their length."""
+    shorter = np.bincount(pairs.ravel(), minlength=order)[pairs].min(axis=1)
+    return bool(order > limits.MATRIX_ORDER or shorter[shorter > limits.BLOCK].sum() > limits.MATRIX_WORK)
+
+
+def _graph(order: int, pairs: np.ndarray, hints: Hints) -> Graph:
+    graph: Graph = [{} for _ in range(order)]
+    hinted = zip(hints.pairs.tolist(), hints.scales.tolist(), hints.ratios.tolist(), strict=True)
+    for (a, b), scale, ratio in hinted:
         graph[a][b], graph[b][a] = (scale**-2, ratio), (scale**-2, 1 / ratio)
-    for a, b in matrix.pairs.tolist():
+    for a, b in pairs.tolist():
         if b not in graph[a]:
             graph[a][b] = graph[b][a] = (1.0, 1.0)
     return graph

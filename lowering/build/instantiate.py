@@ -32,7 +32,7 @@ from hullc.lowering.ir.tables import Dataset
 class BuildOptions:
     """`without` names statements to leave out. With `blank`, absent data is taken as empty.
 
-    A problem `for_points` judges incumbents, so none of its rows is weakened.
+    A problem `for_points` judges incumbents, so none of its rows is weakened. `lift` is for a later stage.
     """
 
     encoding: str = "auto"
@@ -41,6 +41,7 @@ class BuildOptions:
     blank: bool = False
     for_points: bool = False
     cliques: CliqueBudget = AMPLE
+    lift: bool = False
 
 
 def instantiate(plan: Plan, data: Dataset, options: BuildOptions) -> Problem:

@@ -9,7 +9,7 @@ import numpy as np
 from hullc.compiler import limits
 from hullc.compiler.plan import Scale, Statement
 from hullc.grammar.diagnostics import refusal
-from hullc.lowering.build.cliques import CliqueBudget, cover
+from hullc.lowering.build.cliques import CliqueBudget, cover, is_too_large
 from hullc.lowering.build.columns import Columns
 from hullc.lowering.data.evaluate import Evaluator
 from hullc.lowering.ir.problem import Cliques
@@ -64,10 +64,8 @@ def _block_size(statement: Statement, evaluator: Evaluator) -> int:
 
 
 def _check_size(matrix: Hermitian, statement: Statement) -> None:
-    """Covering rows that overflow a block takes time in the square of their length."""
     order, pairs = matrix.frame.size, matrix.pairs
-    shorter = np.bincount(pairs.ravel(), minlength=order)[pairs].min(axis=1)
-    if order > limits.MATRIX_ORDER or shorter[shorter > limits.BLOCK].sum() > limits.MATRIX_WORK:
+    if is_too_large(order, pairs):
         message = f"a matrix of {order:,} rows with {len(pairs):,} entries in use is too large for psd()"
         hint = "bound its minors instead, as in abs2(W[i,k]) <= W[i,i] * W[k,k]"
         raise refusal("hull-too-large", message, statement.source.span, hint)

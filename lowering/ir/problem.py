@@ -18,6 +18,7 @@ from hullc.lowering.ir.arrays import distinct
 from hullc.lowering.ir.atoms import Atoms
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.frames import Frame
+from hullc.lowering.ir.lifting import Lifting
 from hullc.lowering.ir.products import Products
 from hullc.lowering.ir.rows import Objective, Pattern, Rows
 from hullc.lowering.ir.tables import Reading
@@ -70,6 +71,7 @@ class Problem:
     products: Products
     cliques: tuple[Cliques, ...]
     warnings: tuple[Diagnostic, ...]
+    lifting: Lifting | None = None
 
     @property
     def cost(self) -> np.ndarray:

@@ -75,20 +75,32 @@ def _block(
     doubt: np.ndarray | float = 0.0,
 ) -> Block:
     """Members are in rising order, so each entry above the block's diagonal is a stored one."""
-    count, order = members.shape
+    above, beside = np.triu_indices(members.shape[1], 1)
+    entries = matrix.entries(members[:, above].ravel(), members[:, beside].ravel())
+    entries = entries.reshape(len(members), len(above))
+    columns = np.hstack([matrix.diagonal[members], matrix.real[entries], matrix.imaginary[entries]])
+    return congruent_block(made_by, columns, np.ones(columns.shape), congruence, origin, gain, doubt)
+
+
+def congruent_block(
+    made_by: RowKind,
+    columns: np.ndarray,
+    signs: np.ndarray,
+    congruence: np.ndarray,
+    origin: np.ndarray,
+    gain: np.ndarray | float = 0.0,
+    doubt: np.ndarray | float = 0.0,
+) -> Block:
+    """The cones U W U^H, where the lines of each W are `columns` times `signs` of 1, -1 or 0."""
+    count, order = congruence.shape[:2]
     # Any U is valid, so its parts are kept to sizes whose products neither overflow nor underflow.
     real, imaginary = (
         np.where((np.abs(part) > 1e-50) & (np.abs(part) < 1e50), part, 0.0)
         for part in (congruence.real, congruence.imag)
     )
     congruence = real + 1j * imaginary
-    above, beside = np.triu_indices(order, 1)
-    entries = matrix.entries(members[:, above].ravel(), members[:, beside].ravel()).reshape(count, len(above))
-    columns = np.hstack([matrix.diagonal[members], matrix.real[entries], matrix.imaginary[entries]])
-    lines, sizes = (
-        _lines(congruence, -1.0),
-        _lines(np.abs(congruence.real) + 1j * np.abs(congruence.imag), 1.0),
-    )
+    lines = _lines(congruence, -1.0) * signs[:, None]
+    sizes = _lines(np.abs(real) + 1j * np.abs(imaginary), 1.0) * np.abs(signs[:, None])
     if order == 2:
         lines, sizes = _TO_SECOND_ORDER @ lines, np.abs(_TO_SECOND_ORDER) @ sizes
     block, line, place = np.nonzero(sizes)

@@ -7,7 +7,7 @@ on any box, and one read from a file needs no trust.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,17 +28,19 @@ class Refinement:
 
     "tangent" and "hyperbola" pools belong to a group of atoms, and hold its line and then a side and slope,
     or a point. A "plane" pool belongs to a junction, and holds its instance and a direction. The "rows" pool
-    lists the held-back rows that are in use; with `whole`, all of them are.
+    lists the held-back rows that are in use; with `whole`, all of them are. The "row product" pool is
+    described in `row_products.py`. Without `matrices`, those that `--lift` found get no rows.
     """
 
     pools: Mapping[tuple[str, int], np.ndarray] = field(default_factory=dict)
     whole: bool = False
+    matrices: bool = True
 
     def plus(self, found: Mapping[tuple[str, int], np.ndarray]) -> Refinement:
         pools = dict(self.pools)
         for key, lines in found.items():
             pools[key] = np.vstack([pools[key], lines]) if key in pools else lines
-        return Refinement(pools, self.whole)
+        return replace(self, pools=pools)
 
     @property
     def rows(self) -> np.ndarray:
@@ -52,6 +54,6 @@ class Refinement:
                 plane(
                     emit, RowKind("separated hull cut"), problem.products.junctions[number][lines], rest, box
                 )
-            elif kind != "rows" and (rule := RULES[problem.atoms[number].kind]).pool == kind:
+            elif kind in ("tangent", "hyperbola") and (rule := RULES[problem.atoms[number].kind]).pool == kind:
                 atoms = problem.atoms[number][lines]
                 rule.emit_cuts(emit, atoms, rest, box, problem.live[atoms.columns])

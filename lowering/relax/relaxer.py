@@ -16,6 +16,8 @@ from hullc.lowering.ir.rows import Rows
 from hullc.lowering.relax.assemble import Cost, assemble
 from hullc.lowering.relax.cones import ConeFinder
 from hullc.lowering.relax.hermitian import clique_block
+from hullc.lowering.relax.lifted import LiftedRows
+from hullc.lowering.relax.row_products import POOL, row_product_blocks
 from hullc.lowering.relax.propagate import Propagator
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.row_sorting import SortedRows, sort_rows
@@ -36,6 +38,7 @@ class Relaxer:
         self._finder = ConeFinder(problem, self.box)
         self._static = sort_rows(problem.rows, problem, self._finder, hold_back=True)
         self._cliques = [clique_block(problem, cliques) for cliques in problem.cliques]
+        self._lifted = problem.lifting and LiftedRows(problem.lifting, problem.owner)
         self._square_of = problem.arguments_of("square", 1)[:, 0]
         # The columns whose bounds the solver always sees. Those of the rest are implied by its rows.
         self._shown = np.isfinite(problem.box.lower) | np.isfinite(problem.box.upper)
@@ -57,12 +60,20 @@ class Relaxer:
         with np.errstate(all="ignore"):
             # The model's own rows come first. They say which sides of which terms need envelopes.
             blocks = self._model_blocks(dynamic, refinement, cutoff)
+            if problem.lifting and POOL in refinement.pools:
+                blocks += row_product_blocks(problem.lifting.row_products, refinement.pools[POOL], box)
             needs.mark(blocks)
+            if lifted := self._lifted if refinement.matrices else None:
+                lifted.mark(needs)
+                blocks += lifted.blocks
             cost = self._objective(needs)
             blocks += _beside_cones((self._static.as_cones, dynamic.as_cones), needs)
 
             emit, shown = Emitter(problem.owner), self._shown.copy()
             shown[bounds.signed.columns] = True
+            if lifted:
+                lifted.emit(emit, box)
+                shown[lifted.shown] = True
             nonconvex = np.zeros(problem.size, dtype=bool)
             for rule, site in self._sites(box, needs, np.r_[self._static.limited, dynamic.limited], emit):
                 rule.envelope(emit, site)

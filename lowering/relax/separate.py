@@ -10,6 +10,8 @@ from hullc.lowering.ir.products import Junction
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.ir.rows import Rows
 from hullc.lowering.relax.refinement import Refinement
+from hullc.lowering.ir.lifting import RowProducts
+from hullc.lowering.relax.row_products import POOL, excesses
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.rules.values import complete, term_errors
 from hullc.lowering.rules.vertices import vertex_points
@@ -34,6 +36,8 @@ def separate(relaxation: Relaxation, x: np.ndarray, held_back: Rows, refinement:
             found |= _cuts_of_rules(relaxation, x)
         if len(held_back) and not refinement.whole:
             found["rows", 0] = _violated_rows(held_back, complete(problem, x), refinement)
+        if problem.lifting and len(problem.lifting.row_products.factors):
+            found[POOL] = _violated_products(problem.lifting.row_products, relaxation, x, refinement)
     return {key: lines for key, lines in found.items() if len(lines)}
 
 
@@ -91,6 +95,20 @@ def _cuts_of_rules(relaxation: Relaxation, x: np.ndarray) -> Pools:
         if (rule := RULES.get(atoms.kind)) and rule.pool and errors[atoms.columns].any():
             found[rule.pool, number] = rule.violated_cuts(atoms, x, errors[atoms.columns], relaxation.box)
     return found
+
+
+def _violated_products(
+    offers: RowProducts, relaxation: Relaxation, x: np.ndarray, refinement: Refinement
+) -> np.ndarray:
+    """The products of rows that x misses most. A monomial that is not in use yet takes its true value."""
+    x = np.where(np.isnan(x), complete(relaxation.problem, x), x)
+    misses = excesses(offers, x, relaxation.box)
+    in_use = refinement.pools.get(POOL, np.zeros((0, 2))).astype(np.int64)
+    misses[in_use[:, 0], (in_use[:, 1] < 0).astype(np.int64)] = 0.0
+    misses[in_use[offers.rows.equal[in_use[:, 0]], 0]] = 0.0
+    worst = np.argsort(-misses.ravel(), kind="stable")[:_ROWS_A_ROUND]
+    lines, sides = np.divmod(worst[misses.ravel()[worst] > 1e-4], 2)
+    return np.column_stack([lines, 1.0 - 2 * sides])
 
 
 def _violated_rows(held_back: Rows, x: np.ndarray, refinement: Refinement) -> np.ndarray:

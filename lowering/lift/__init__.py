@@ -1,0 +1,1 @@
+"""`--lift`: find what a problem's structure implies, beyond the hulls of its terms."""
