@@ -111,7 +111,7 @@ def solve(
         variations=variations,
         tables=tables,
         scenarios=scenarios,
-        lift=gap is not None if lift is None else lift,
+        lift=bool(lift),
     )
     if not SOLVERS[solver].large_cliques:
         options = replace(options, cliques=LEAN)

@@ -44,7 +44,7 @@ Lift = Annotated[
     bool | None,
     Option(
         "--lift/--no-lift",
-        help="Add the semidefinite blocks and cuts that the products imply. Default: with --gap, if they pay.",
+        help="Add the blocks and cuts that the products imply. Default: with --gap, where they pay.",
         show_default=False,
     ),
 ]

@@ -74,7 +74,12 @@ def build_options(plan: Plan, options: ProblemOptions, blank: bool = False) -> B
                 hint = f"'{name}' is part of the problem: write `drop {name}` in a file for --with"
             raise refusal("unknown-name", f"the model has no cut named '{name}'", "--without", hint)
     return BuildOptions(
-        encoding, checked_settings(plan, options.params), without, blank, cliques=options.cliques, lift=options.lift
+        encoding,
+        checked_settings(plan, options.params),
+        without,
+        blank,
+        cliques=options.cliques,
+        lift=options.lift,
     )
 
 

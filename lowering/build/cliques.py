@@ -61,7 +61,9 @@ def cover(
 ) -> list[Cliques]:
     """The blocks, grouped by order. Entries that they need are added to the matrix."""
     hints = Hints(matrix.hinted, matrix.scales, matrix.ratios)
-    groups, complete = chordal_blocks(matrix.frame.size, matrix.pairs, hints, [size] if size else SIZES, budget)
+    groups, complete = chordal_blocks(
+        matrix.frame.size, matrix.pairs, hints, [size] if size else SIZES, budget
+    )
     for members, _ in groups:
         above, beside = np.triu_indices(members.shape[1], 1)
         matrix.entries(members[:, above].ravel(), members[:, beside].ravel(), allocate)
@@ -85,7 +87,9 @@ def chordal_blocks(
     for block in blocks:
         by_order[len(block)].append(_congruence(block, graph))
     groups = [same for _, same in sorted(by_order.items())]
-    return [(np.array([b for b, _ in same]), np.array([rows for _, rows in same])) for same in groups], complete
+    return [
+        (np.array([b for b, _ in same]), np.array([rows for _, rows in same])) for same in groups
+    ], complete
 
 
 def is_too_large(order: int, pairs: np.ndarray) -> bool:

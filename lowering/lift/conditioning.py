@@ -53,7 +53,9 @@ def _root(
     """Per entry, the w that best makes re(conj(weight) w) + constant zero on its lines; NaN if none does."""
     chosen = chosen & (constant != 0)
     a, b, c = weight.real[chosen], weight.imag[chosen], constant[chosen]
-    aa, ab, bb, ac, bc = (np.bincount(entry[chosen], each, count) for each in (a * a, a * b, b * b, a * c, b * c))
+    aa, ab, bb, ac, bc = (
+        np.bincount(entry[chosen], each, count) for each in (a * a, a * b, b * b, a * c, b * c)
+    )
     with np.errstate(all="ignore"):
         determinant = aa * bb - ab**2
         roots = ((ab * bc - bb * ac) + 1j * (ab * ac - aa * bc)) / determinant

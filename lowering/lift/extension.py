@@ -85,7 +85,9 @@ class Extension:
         """The problem with the new columns, none of which is in a row yet."""
         problem, added = self.problem, len(self._new)
         atoms = [
-            replace(group, coefficients=group.coefficients.widened(self.size)) if group.coefficients else group
+            replace(group, coefficients=group.coefficients.widened(self.size))
+            if group.coefficients
+            else group
             for group in problem.atoms
         ]
         owner = problem.owner.tolist()
@@ -113,8 +115,8 @@ class Extension:
 
     def _atoms(self) -> list[Atoms]:
         groups = defaultdict(list)
-        for column, ((kind, numbers), _) in enumerate(self._new, self.problem.size):
-            groups[self._depths[column], kind, len(numbers)].append((column, *numbers))
+        for column, ((kind, key), _) in enumerate(self._new, self.problem.size):
+            groups[self._depths[column], kind, len(key)].append((column, *key))
         atoms = []
         for (_, kind, _), listed in sorted(groups.items()):
             lines = np.array(listed)

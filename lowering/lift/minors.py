@@ -21,7 +21,7 @@ def covered(found: Found, extension: Extension, rows: Rows, box: Box, budget: Cl
     parts = np.array([found.entry(*pair) for pair in complex_pairs.tolist()], dtype=np.int64).reshape(-1, 2)
     angles = np.array(found.angles[: len(parts)], dtype=np.int64)
     entries = Entries(parts[:, 0], parts[:, 1], diagonal[complex_pairs], angles)
-    groups, complete = [], False
+    groups, complete = list[tuple[np.ndarray, np.ndarray]](), False
     if not is_too_large(len(diagonal), pairs):
         hints = Hints.none() if is_real else read_hints(extension.widened(rows), pairs, entries)
         # A real block has one more row, for the 1 in V.
@@ -50,7 +50,9 @@ def _minors(found: Found, extension: Extension, members: np.ndarray, congruence:
         extension.subject = found.diagonal[block[0]]
         diagonal = [extension.one()] * is_real + [found.diagonal[member] for member in block]
         block = [-1] * is_real + block
-        real, imaginary, ways = zip(*(part(block[a], block[b]) for a, b in zip(above, beside, strict=True)), strict=True)
+        real, imaginary, ways = zip(
+            *(part(block[a], block[b]) for a, b in zip(above, beside, strict=True)), strict=True
+        )
         columns.append([*diagonal, *real, *(real if is_real else imaginary)])
         signs.append([1.0] * (len(diagonal) + len(real)) + [way * (not is_real) for way in ways])
     return Minors(np.array(columns), np.array(signs), congruence, np.array(found.diagonal)[members[:, 0]])

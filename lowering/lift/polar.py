@@ -52,15 +52,15 @@ def find_polar(extension: Extension, wanted: np.ndarray, box: Box, identities: I
 
     def entry(i: int, k: int) -> tuple[int, int]:
         first, second = turns[i], turns[k]
-        angle = differences[first, second] if (first, second) in differences else None
-        angle = extension.plus(first, second, -1) if angle is None else angle
+        if (angle := differences.get((first, second))) is None:
+            angle = extension.plus(first, second, -1)
         real, imaginary = (
             extension.product(magnitude[first], magnitude[second], extension.function(wave, angle))
             for wave in ("cos", "sin")
         )
         return real, imaginary
 
-    pairs, angles, diagonal = [], [], {}
+    pairs, angles, diagonal = [], [], dict[int, int]()
     limits = _limits_on_differences(extension.problem.rows)
     for alike in by_edge.values():
         # The narrowest difference stands for them all, and takes the bounds of the others.
@@ -113,7 +113,9 @@ def _differences(terms: Coefficients) -> Iterator[tuple[int, Ends]]:
     lines = np.flatnonzero((np.diff(terms.starts) == 2) & (exact == 2) & (terms.total(entries.value) == 0))
     firsts = terms.starts[lines]
     falling = entries.value[firsts] < 0
-    ends = zip(terms.columns[firsts + falling].tolist(), terms.columns[firsts + ~falling].tolist(), strict=True)
+    ends = zip(
+        terms.columns[firsts + falling].tolist(), terms.columns[firsts + ~falling].tolist(), strict=True
+    )
     return zip(lines.tolist(), ends, strict=True)
 
 
@@ -134,9 +136,13 @@ def _magnitudes(terms: list[_Term]) -> dict[int, int]:
 def _write_in_parts(term: _Term, way: int, parts: tuple[int, int], identities: Identities) -> None:
     """cos(way d + c) = cos c cos d - way sin c sin d, and sin(way d + c) = sin c cos d + way cos c sin d."""
     shift = term.shift.spread(1)
-    along, across = (Enclosure.exact([1.0]), Enclosure.exact([0.0])) if shift.is_zero else (cos(shift), sin(shift))
+    along, across = (
+        (Enclosure.exact([1.0]), Enclosure.exact([0.0])) if shift.is_zero else (cos(shift), sin(shift))
+    )
     of_real, of_imaginary = (along, -across) if term.wave == "cos" else (across, along)
-    identities.add(term.column, parts, Enclosure.joined([of_real, of_imaginary if way > 0 else -of_imaginary]))
+    identities.add(
+        term.column, parts, Enclosure.joined([of_real, of_imaginary if way > 0 else -of_imaginary])
+    )
 
 
 def _bounds_from(term: _Term, same_way: bool, box: Box) -> tuple[float, float]:

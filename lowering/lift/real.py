@@ -60,7 +60,7 @@ def find_real(extension: Extension, plain: Relaxation, taken: set[int]) -> tuple
     factors = sorted(members)
     number = {factor: place for place, factor in enumerate(factors)}
     subjects = {edge: term.column for term in quadratics for edge in sorted(term.edges)}
-    diagonal = {}
+    diagonal: dict[int, int] = {}
     for edge, extension.subject in subjects.items():
         extension.product(*edge)
         diagonal |= {factor: extension.product(factor, factor) for factor in edge}
@@ -88,7 +88,9 @@ def _quadratics(problem: Problem, box: Box) -> list[_Quadratic]:
         if len(columns) > _LONGEST or not (box.upper[columns] - box.lower[columns] > 1e-9).all():
             return _Sum([column], one)
         constant = atoms.constant[line[column] : line[column] + 1]
-        return _Sum([*columns.tolist(), -1], Enclosure.joined([atoms.coefficients.entries[entries], constant]))
+        return _Sum(
+            [*columns.tolist(), -1], Enclosure.joined([atoms.coefficients.entries[entries], constant])
+        )
 
     return [
         _Quadratic(column, as_sum(factors[0]), as_sum(factors[-1]))
@@ -126,7 +128,10 @@ def _expansions(extension: Extension, quadratics: list[_Quadratic]) -> Rows:
         columns += [extension.product(*two) for two in all_pairs(term.left.columns, term.right.columns)]
         columns.append(term.column)
         with np.errstate(all="ignore"):
-            entries += [term.left.coefficients[left] * term.right.coefficients[right], Enclosure.exact([-1.0])]
+            entries += [
+                term.left.coefficients[left] * term.right.coefficients[right],
+                Enclosure.exact([-1.0]),
+            ]
         lines += [line] * (len(left) + 1)
     count = len(of_sums)
     places = np.array(lines, dtype=np.int64), np.array(columns, dtype=np.int64)

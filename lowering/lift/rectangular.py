@@ -53,7 +53,9 @@ def find_rectangular(
         # A residue on a product can be paid for only if that is bounded.
         if max(-box.lower[factor], box.upper[factor]) < 1e6:
             alike[signature(factor, factor)].append(factor)
-    paired = {factor: (two[0], two[1]) for key, two in alike.items() if key and len(two) == 2 for factor in two}
+    paired = {
+        factor: (two[0], two[1]) for key, two in alike.items() if key and len(two) == 2 for factor in two
+    }
     neighbours = defaultdict(set)
     for first, second in edges:
         neighbours[first].add(second)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hullc.lowering.ir.arrays import PADDING, down, up
-from hullc.lowering.ir.blocks import Block, RowKind
+from hullc.lowering.ir.blocks import RowKind
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.lifting import Entries, Lifting
 from hullc.lowering.relax.hermitian import CLIQUE, congruent_block
@@ -35,7 +35,9 @@ class LiftedRows:
                 # The envelopes of a complex entry that only a clique has would cost much, and add little.
                 self._enveloped += self.blocks[-1:] * (matrix.form == "real")
         parts = [(each.real, each.imaginary, each.diagonal.ravel()) for each in self._entries]
-        self.shown = np.concatenate([np.zeros(0, dtype=np.int64), *(part for three in parts for part in three)])
+        self.shown = np.concatenate(
+            [np.zeros(0, dtype=np.int64), *(part for three in parts for part in three)]
+        )
 
     def mark(self, needs: Needs) -> None:
         needs.mark(self._enveloped)
@@ -72,5 +74,9 @@ def _sector_cuts(emit: Emitter, entries: Entries, box: Box) -> None:
     for corner in (lower, upper):
         slopes = least * corner[:, ::-1] / (lower + upper)
         gained, lost = (slopes * lower * upper).sum(axis=1), least[:, 0] * corner.prod(axis=1)
-        summands: list[Summand] = [(entries.diagonal, slopes), (real, -np.cos(middle)), (imaginary, -np.sin(middle))]
+        summands: list[Summand] = [
+            (entries.diagonal, slopes),
+            (real, -np.cos(middle)),
+            (imaginary, -np.sin(middle)),
+        ]
         emit.rows(LIFTED_CUT, real, summands, lost - gained + PADDING * (lost + gained), usable)

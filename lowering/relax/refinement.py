@@ -54,6 +54,8 @@ class Refinement:
                 plane(
                     emit, RowKind("separated hull cut"), problem.products.junctions[number][lines], rest, box
                 )
-            elif kind in ("tangent", "hyperbola") and (rule := RULES[problem.atoms[number].kind]).pool == kind:
+            elif (
+                kind in ("tangent", "hyperbola") and (rule := RULES[problem.atoms[number].kind]).pool == kind
+            ):
                 atoms = problem.atoms[number][lines]
                 rule.emit_cuts(emit, atoms, rest, box, problem.live[atoms.columns])

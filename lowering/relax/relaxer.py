@@ -17,9 +17,9 @@ from hullc.lowering.relax.assemble import Cost, assemble
 from hullc.lowering.relax.cones import ConeFinder
 from hullc.lowering.relax.hermitian import clique_block
 from hullc.lowering.relax.lifted import LiftedRows
-from hullc.lowering.relax.row_products import POOL, row_product_blocks
 from hullc.lowering.relax.propagate import Propagator
 from hullc.lowering.relax.refinement import Refinement
+from hullc.lowering.relax.row_products import POOL, row_product_blocks
 from hullc.lowering.relax.row_sorting import SortedRows, sort_rows
 from hullc.lowering.relax.written import enclosed_block, uncovered, written_blocks
 from hullc.lowering.rules.base import Needs, Rule, Site, is_fixed

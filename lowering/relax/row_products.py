@@ -25,7 +25,9 @@ ROW_PRODUCT = RowKind("row times bound")
 
 def _ends(offers: RowProducts, lines: np.ndarray, sides: np.ndarray, box: Box) -> np.ndarray:
     factors = offers.factors[lines]
-    return np.where(offers.rows.equal[lines], 0.0, np.where(sides > 0, box.lower[factors], box.upper[factors]))
+    return np.where(
+        offers.rows.equal[lines], 0.0, np.where(sides > 0, box.lower[factors], box.upper[factors])
+    )
 
 
 def row_product_blocks(offers: RowProducts, pool: np.ndarray, box: Box) -> list[Block]:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from hullc.lowering.ir.box import Box
+from hullc.lowering.ir.lifting import RowProducts
 from hullc.lowering.ir.products import Junction
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.ir.rows import Rows
 from hullc.lowering.relax.refinement import Refinement
-from hullc.lowering.ir.lifting import RowProducts
 from hullc.lowering.relax.row_products import POOL, excesses
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.rules.values import complete, term_errors
