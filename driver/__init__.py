@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hullc.comparing import Comparison, compare
     from hullc.compiling.compiled import Compiled
     from hullc.grammar.diagnostics import Diagnostic, InputError
+    from hullc.importing import import_model
     from hullc.proof.verdict import Verdict, verify
     from hullc.report.explain import Explanation, explain
     from hullc.solving.result import BoundError, Progress, Result
@@ -34,6 +35,7 @@ _HOMES = {
     "compare": "hullc.comparing",
     "compile": "hullc.api",
     "explain": "hullc.report.explain",
+    "import_model": "hullc.importing",
     "solve": "hullc.api",
     "verify": "hullc.proof.verdict",
 }
@@ -54,6 +56,7 @@ __all__ = [
     "compare",
     "compile",
     "explain",
+    "import_model",
     "solve",
     "verify",
 ]

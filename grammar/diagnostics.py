@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import difflib
+from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 _SHOWN_WIDTH = 160
 
@@ -17,6 +18,42 @@ class Source:
     name: str
     text: str = field(repr=False)
 
+    def position(self, offset: int) -> tuple[int | None, int | None]:
+        """The line and the column of a character, in the file that the user has."""
+        return self.text.count("\n", 0, offset) + 1, offset - self.text.rfind("\n", 0, offset)
+
+    def place(self, offset: int) -> str:
+        line, column = self.position(offset)
+        return f"{self.name}:{line}:{column}"
+
+
+class Origin(NamedTuple):
+    """What a statement was translated from: its line, if the file has lines, and its name."""
+
+    line: int | None
+    name: str
+
+    def within(self, file: str) -> str:
+        return file + f":{self.line}" * bool(self.line) + f", {self.name}" * bool(self.name)
+
+
+@dataclass(frozen=True)
+class TranslatedSource(Source):
+    """Text made from the file `name`, which is in another format. Each statement has its start and its
+    origin."""
+
+    starts: tuple[int, ...] = field(repr=False, compare=False)
+    origins: tuple[Origin, ...] = field(repr=False, compare=False)
+
+    def _origin(self, offset: int) -> Origin:
+        return self.origins[bisect_right(self.starts, offset) - 1]
+
+    def position(self, offset: int) -> tuple[int | None, int | None]:
+        return self._origin(offset).line, None
+
+    def place(self, offset: int) -> str:
+        return self._origin(offset).within(self.name)
+
 
 @dataclass(frozen=True)
 class Span:
@@ -27,24 +64,24 @@ class Span:
     end: int
 
     @property
-    def line(self) -> int:
-        return self.source.text.count("\n", 0, self.start) + 1
+    def line(self) -> int | None:
+        return self.source.position(self.start)[0]
 
     @property
-    def column(self) -> int:
-        return self.start - self.source.text.rfind("\n", 0, self.start)
+    def column(self) -> int | None:
+        return self.source.position(self.start)[1]
 
     @property
     def text(self) -> str:
         return self.source.text[self.start : self.end]
 
     def __str__(self) -> str:
-        return f"{self.source.name}:{self.line}:{self.column}"
+        return self.source.place(self.start)
 
     def excerpt(self) -> str:
         """The first line of the span, with carets under it."""
         text = self.source.text
-        first = max(self.start - self.column + 1, self.start - _SHOWN_WIDTH // 2)
+        first = max(text.rfind("\n", 0, self.start) + 1, self.start - _SHOWN_WIDTH // 2)
         newline = text.find("\n", self.start)
         last = min(len(text) if newline < 0 else newline, first + _SHOWN_WIDTH)
         shown = "".join(c if c.isprintable() else " " for c in text[first:last])

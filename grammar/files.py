@@ -31,6 +31,13 @@ def load_text(text: str, name: str, library: Path, variations: Sequence[Path | s
     return _Disk(library).load(_file_of(text, name), Path(name).stem, variations)
 
 
+def load_source(
+    source: Source, path: Path, library: Path, variations: Sequence[Path | str] = ()
+) -> ModelText:
+    """The model in a text that was made from the file at `path`."""
+    return _Disk(library).load(File(source, path), path.stem, variations)
+
+
 def _file_of(text: str, name: str) -> File:
     if len(text) > SIZE_LIMIT:
         raise too_large(name, SIZE_LIMIT)

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from hullc.cli.commands import check, compare, compile, explain, models, solve, verify
+from hullc.cli.commands import check, compare, compile, explain, import_model, models, solve, verify
 from hullc.cli.terminal import show
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ app.command()(explain.explain)
 app.command()(check.check)
 app.command(cls=compare.SeveralAfterOn)(compare.compare)
 app.command()(verify.verify)
+app.command("import")(import_model.import_model)
 app.command()(models.models)
 
 

@@ -18,7 +18,7 @@ def valued(name: str, value: str, meaning: str) -> Any:
     return Option(name, metavar=value, help=meaning, show_default=False)
 
 
-MODEL_HELP = "A .hull file, or a name from `hullc models`."
+MODEL_HELP = "A .hull or AMPL .nl file, or a name from `hullc models`."
 _DATA = "A file or folder, pglib:NAME or example:NAME."
 _SOLVERS = [f"{name} (default)" if name == DEFAULT_SOLVER else name for name in SOLVERS]
 

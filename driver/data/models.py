@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Literal
@@ -11,7 +12,7 @@ from typing import Literal
 from hullc.data.readers import names_data
 from hullc.grammar.diagnostics import refusal, suggestion
 from hullc.grammar.expansion import ModelText
-from hullc.grammar.files import load_model, load_text
+from hullc.grammar.files import load_model, load_source, load_text
 
 ModelSource = str | os.PathLike[str]
 
@@ -70,6 +71,8 @@ def read_model(model: ModelSource, variations: Variations = ()) -> ModelText:
     name, names = os.fspath(model), shipped()
     if isinstance(model, str) and name in names:
         return load_model(LIBRARY / f"{name}.hull", LIBRARY, varied)
+    if name.lower().endswith(".nl"):
+        return _read_nl(Path(name), varied)
     if names_data(name):
         hint = "the model comes first, and then the data"
         raise refusal("unknown-model", f"'{name}' is the name of data, not of a model", hint=hint)
@@ -85,3 +88,11 @@ def read_model(model: ModelSource, variations: Variations = ()) -> ModelText:
             hint = "a model given as text needs a line break in it"
         raise refusal("unknown-model", f"'{name}' is neither a shipped model nor a file", hint=hint)
     return load_model(Path(name), LIBRARY, varied)
+
+
+def _read_nl(path: Path, variations: list[Path | str]) -> ModelText:
+    from hullc.data.nl.translate import translate
+
+    translation = translate(path)
+    text, names = load_source(translation.source, path, LIBRARY, variations), translation.names
+    return replace(text, paths=(*text.paths, *names.paths), warnings=(*names.warnings, *text.warnings))
