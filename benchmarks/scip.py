@@ -56,6 +56,9 @@ def scip_model(problem: Problem) -> pyscipopt.Model:
             elif atoms.kind == "norm":
                 squared_norms[column] = sum(part**2 for part in arguments)
                 values[column] = pyscipopt.sqrt(squared_norms[column])
+            elif atoms.kind in ("min", "max"):
+                spread = abs(arguments[2]) if atoms.kind == "max" else -abs(arguments[2])
+                values[column] = (arguments[0] + arguments[1] + spread) / 2
             else:
                 values[column] = RULES[atoms.kind].value(arguments, parameter, pyscipopt)
     rows = problem.rows

@@ -106,7 +106,8 @@ class Expander:
             case Power():
                 return self._power(term, scope)
         assert isinstance(term, Call)
-        return self._function(term.function, term, term.args, scope)
+        difference = (terms.subtract(*term.args),) if term.function in ("min", "max") else ()
+        return self._function(term.function, term, (*term.args, *difference), scope)
 
     def _add(self, operands: list[Sums], term: Term) -> Sums:
         summands: dict[Scope | None, list[Any]] = defaultdict(list)

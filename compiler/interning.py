@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable
 from fractions import Fraction
 
 from hullc.compiler import limits
+from hullc.compiler.plan import EDITION
 from hullc.compiler.terms import (
     Add,
     Bound,
@@ -44,10 +45,11 @@ def is_long(ratio: Fraction, pi_power: int = 0) -> bool:
 class Terms:
     """Zeros and ones are folded away, so that `1j*x` has no real part even at infinity.
 
-    `span` is the place in the text that new terms are reported at.
+    `span` is the place in the text that new terms are reported at. `edition` is as for a `Plan`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, edition: int = EDITION) -> None:
+        self.edition = edition
         self.span: Span | None = None
         self.root = Scope()
         self._terms: dict[Hashable, Term] = {}

@@ -11,6 +11,9 @@ from hullc.grammar import syntax
 from hullc.grammar.diagnostics import Diagnostic, Span
 
 ENCODINGS = ("auto", "mccormick", "lambda", "hull", "cuts")
+# The rules by which a model is relaxed. Those of release 1e4b89e are edition 1, which its certificates ask
+# for. Edition 2 has expressions in one variable, rules for `min` and `max`, and more inferred bounds.
+EDITION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +151,7 @@ class Plan:
     # The place and the parts of each `let` and `param` that a variation wrote.
     varied: Mapping[str, tuple[Span, list[Term]]] = field(default_factory=dict, repr=False)
     requirements: tuple[Requirement, ...] = ()
+    edition: int = EDITION
 
     @property
     def cuts(self) -> tuple[str, ...]:

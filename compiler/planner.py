@@ -11,6 +11,7 @@ from hullc.compiler.expand import Expander
 from hullc.compiler.interning import Terms, too_large
 from hullc.compiler.names import collect
 from hullc.compiler.plan import (
+    EDITION,
     ENCODINGS,
     Definition,
     Plan,
@@ -35,10 +36,10 @@ _MOST_FAULTS = 20
 _SIGN_STARTS_LINE = re.compile(r"\n[^\S\n]*+[-+−–]")
 
 
-def make_plan(model: ModelText) -> Plan:
+def make_plan(model: ModelText, edition: int = EDITION) -> Plan:
     """Check a model and its exact model, and factor their statements."""
     faults: list[Diagnostic] = []
-    terms = Terms()
+    terms = Terms(edition)
     expander = Expander(terms)
     exact = _Planner(model.exact, model, expander, faults, None) if model.exact else None
     exact_plan = exact.plan() if exact else None
@@ -59,6 +60,7 @@ def make_plan(model: ModelText) -> Plan:
     return replace(
         plan,
         exact=exact_plan,
+        edition=edition,
         warnings=tuple(warnings),
         left_out=tuple(name for name, _ in model.changes.left_out),
     )

@@ -119,7 +119,7 @@ class Arithmetic:
             )
         if name == "sqrt":
             return self.real(terms.power(first.real, terms.number(Fraction(1, 2))))
-        if name in ("min", "max") and any(argument.variable for argument in arguments):
+        if terms.edition == 1 and name in ("min", "max") and any(argument.variable for argument in arguments):
             return self.real(self._extreme(name, *(argument.real for argument in arguments)))
         return self.real(terms.call(name, *(argument.real for argument in arguments)))
 
@@ -131,6 +131,7 @@ class Arithmetic:
         return self.terms.make(Bound, term, side=name) if term.variable else term
 
     def _extreme(self, name: str, a: Term, b: Term) -> Term:
+        """Through |a - b|, which loses the digits of the one if the other is much larger."""
         terms = self.terms
         spread = terms.call("norm", terms.subtract(a, b))
         spread = spread if name == "max" else terms.negate(spread)

@@ -6,24 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
 from hullc.grammar import syntax
-from hullc.grammar.vocabulary import CONSTANTS
-
-# Any other function is taken to have a limited domain, so that a new one is safe until it is listed.
-_DEFINED_EVERYWHERE = (
-    "re",
-    "im",
-    "conj",
-    "abs",
-    "abs2",
-    "lb",
-    "ub",
-    "sin",
-    "cos",
-    "exp",
-    "tanh",
-    "min",
-    "max",
-)
+from hullc.grammar.vocabulary import CONSTANTS, has_limited_domain
 
 
 def may_limit_variables(expression: syntax.Expr, statements: Sequence[syntax.Statement]) -> bool:
@@ -45,7 +28,7 @@ def names_in(expression: syntax.Expr, statements: Sequence[syntax.Statement]) ->
 
 def _limited_parts(node: syntax.Node) -> list[syntax.Expr]:
     match node:
-        case syntax.Call() if node.function not in _DEFINED_EVERYWHERE:
+        case syntax.Call() if has_limited_domain(node.function):
             return list(node.arguments)
         case syntax.Multiply():
             return [part for sign, part in zip(node.operators, node.operands[1:], strict=True) if sign == "/"]

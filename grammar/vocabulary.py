@@ -51,3 +51,14 @@ ARITY = {
 # All that is written as a call. Its parentheses tell it from a name, so a new one takes no name from a model.
 FUNCTIONS = (*ARITY, "psd")
 CONSTANTS = ("false", "inf", "pi", "true")
+
+_DEFINED_EVERYWHERE = (
+    *("re", "im", "conj", "abs", "abs2", "lb", "ub", "sin", "cos", "exp", "tanh", "min", "max"),
+    # The compiler's own names for terms.
+    *("variable", "affine", "prod", "product", "square", "norm"),
+)
+
+
+def has_limited_domain(function: str) -> bool:
+    """Whether it may be undefined somewhere. A new function is taken to be so, which is safe."""
+    return function not in _DEFINED_EVERYWHERE

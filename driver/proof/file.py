@@ -82,6 +82,7 @@ def write_certificate(path: Path, compiled: Compiled, bound: float, steps: list[
         "problem": problem,
         "cliques": [build.cliques.whole, build.cliques.split],
         "lift": compiled.problem.lifting is not None,
+        "edition": compiled.problem.plan.edition,
         "lists": writer.lists,
         "columns": {str(column): writer.names.column(column) for column in sorted(writer.columns)},
     }
@@ -191,7 +192,7 @@ class _Writer:
 
 # Version 2 gave tables their `errors`, and stores only the parameters that were given. The digest does not
 # cover the version, so a file's problem must mean the same whatever version it claims.
-MIGRATIONS = {1: lambda manifest: manifest}
+MIGRATIONS = {1: lambda manifest: {**manifest, "edition": 1}}
 
 
 def read_certificate(path: Path) -> Certificate:
@@ -248,7 +249,7 @@ class _Reader:
 
     def _compile(self, problem: dict[str, Any]) -> Compiled:
         text = unbundle(problem["model"])
-        plan = make_plan(text)
+        plan = make_plan(text, int(self.manifest["edition"]))
         tables = {name: self._table(name, table) for name, table in problem["tables"].items()}
         data = Dataset(str(problem["data"]), tables, assumptions=tuple(map(str, problem["assumptions"])))
         # The stored tables already hold all that options did to the data, and the text its variations.

@@ -21,6 +21,7 @@ from hullc.files.versions import Content, known_version, migrated
 from hullc.grammar.diagnostics import InputError, refusal
 from hullc.grammar.files import bundle, unbundle
 from hullc.grammar.text import read_source
+from hullc.grammar.vocabulary import has_limited_domain
 from hullc.lowering.ir.atoms import reach
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.problem import Problem
@@ -64,8 +65,7 @@ def _objective_has_domain(problem: Problem) -> bool:
     """A logarithm, root or pole in the objective limits its argument, so even bounds with no cutoff rest on
     it."""
     inside = reach(problem.atoms, ~problem.objective.cost.is_zero, residues=True)
-    kinds = "log", "power", "geomean", "tan", "atan2"
-    return any(atoms.kind in kinds and inside[atoms.columns].any() for atoms in problem.atoms)
+    return any(has_limited_domain(atoms.kind) and inside[atoms.columns].any() for atoms in problem.atoms)
 
 
 def _listed(side: np.ndarray, columns: np.ndarray) -> list[float | None]:

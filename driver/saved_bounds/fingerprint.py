@@ -40,6 +40,7 @@ from hullc.compiler.terms import (
 )
 from hullc.compiling.compiled import Compiled
 from hullc.grammar.diagnostics import InputError
+from hullc.grammar.vocabulary import has_limited_domain
 from hullc.lowering.data.evaluate import Evaluator
 from hullc.lowering.ir.tables import Dataset
 
@@ -47,8 +48,6 @@ from hullc.lowering.ir.tables import Dataset
 _PRIME = 2**252 + 27742317777372353535851937790883648493
 _LARGEST_POWER = 64
 _AT_ZERO = {"sin": 0, "tan": 0, "norm": 0, "cos": 1, "exp": 1}
-# Functions of variables that are not defined everywhere.
-_PARTIAL = ("log", "Power", "reciprocal", "tan", "atan2")
 
 
 class OtherProblemError(Exception):
@@ -133,8 +132,7 @@ class Fingerprints:
             if not self._size(inner) or not self._value(monomial.coefficient, inner).residue:
                 continue
             for factor in monomial.factors:
-                kind = "Power" if factor.kind == "power" else factor.kind
-                if kind in _PARTIAL and (value := self._value(factor.term, inner)).domain:
+                if has_limited_domain(factor.kind) and (value := self._value(factor.term, inner)).domain:
                     found.add(_hash(value.residue, self._set(inner)))
                 below = factor.term.inner if isinstance(factor.term, Prod) else inner
                 found.update(*(self._domain(argument, below) for argument in factor.arguments))
@@ -197,9 +195,11 @@ class Fingerprints:
             case Call() if term.function in _AT_ZERO and not any(residues):
                 return _combined(_AT_ZERO[term.function], operands)
             case Call():
-                return _function(term.function, None, operands, term.variable)
+                return _function(
+                    term.function, None, operands, term.variable and has_limited_domain(term.function)
+                )
         details = tuple(getattr(term, member.name) for member in fields(term)[len(fields(Term)) :])
-        return _function(type(term).__name__, details, operands, term.variable)
+        return _function(type(term).__name__, details, operands, term.variable and isinstance(term, Power))
 
     def _column(self, term: Cell, scope: Scope) -> _Value:
         """Its arguments are the row, and then any default."""
@@ -249,9 +249,10 @@ def _combined(residue: int, operands: list[_Value]) -> _Value:
     return _Value(residue % _PRIME, frozenset[int]().union(*(operand.domain for operand in operands)))
 
 
-def _function(name: str, detail: Hashable, operands: list[_Value], variable: bool = False) -> _Value:
+def _function(name: str, detail: Hashable, operands: list[_Value], limits: bool = False) -> _Value:
+    """With `limits`, it is not defined for all values of the variables."""
     residue = _hash(name, detail, [(operand.residue, sorted(operand.domain)) for operand in operands])
-    limits = (variable and name in _PARTIAL) or any(operand.domain for operand in operands)
+    limits = limits or any(operand.domain for operand in operands)
     return _Value(residue, frozenset([residue] if limits else []))
 
 

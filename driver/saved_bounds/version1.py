@@ -46,6 +46,7 @@ from hullc.grammar import syntax
 from hullc.grammar.diagnostics import InputError
 from hullc.grammar.expansion import ModelText
 from hullc.grammar.files import bundle, unbundle
+from hullc.grammar.vocabulary import has_limited_domain
 from hullc.grids.topology import GridTables
 from hullc.lowering.build.instantiate import BuildOptions, instantiate
 from hullc.lowering.data.evaluate import Evaluator
@@ -127,7 +128,7 @@ def _limits_variables(term: Term, on_grid: bool) -> bool:
             return base.variable and (exponent.whole is None or exponent.whole < 0)
         case Divide(args=(_, divisor)):
             return divisor.variable
-        case Call(function="sqrt" | "log" | "tan" | "atan2"):
+        case Call() if has_limited_domain(term.function):
             return term.variable
     return False
 

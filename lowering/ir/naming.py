@@ -68,6 +68,8 @@ class Names:
                 else arguments[0]
             )
             return f"{base}^{2 if atoms.kind == 'square' else atoms.parameter[line]:g}"
+        if atoms.kind in ("min", "max"):
+            return f"{atoms.kind}({', '.join(arguments[:2])})"
         if atoms.kind == "geomean":
             return f"sqrt({'*'.join(arguments)})"
         return (

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hullc.grammar.vocabulary import has_limited_domain
 from hullc.lowering.ir.arrays import PADDING, down, up
 from hullc.lowering.ir.atoms import Atoms
 from hullc.lowering.ir.box import Box
@@ -121,7 +122,7 @@ class Propagator:
         """Only functions in rows that always hold are certain to be defined, so only they narrow."""
         for atoms in reversed(self.problem.atoms):
             chosen = self.problem.live[atoms.columns]
-            if open_only and atoms.kind not in ("log", "power"):
+            if open_only and not self._narrows_by_domain(atoms.kind):
                 chosen &= np.isinf(box.upper[atoms.arguments] - box.lower[atoms.arguments]).any(axis=1)
             if atoms.matrix is not None or not chosen.any():
                 continue
@@ -132,6 +133,9 @@ class Propagator:
             np.fmax.at(box.lower, arguments, np.minimum(narrowed[0], 1e300))
             np.fmin.at(box.upper, arguments, np.maximum(narrowed[1], -1e300))
             self._check(box)
+
+    def _narrows_by_domain(self, kind: str) -> bool:
+        return has_limited_domain(kind) and (self.problem.plan.edition > 1 or kind != "geomean")
 
     def _supply_missing(self, box: Box, dynamic: Rows) -> None:
         """Replace infinite bounds by what the rows and the functions' domains give, and leave the others."""

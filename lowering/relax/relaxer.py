@@ -163,7 +163,7 @@ class Relaxer:
                 linear=problem.plan.linear,
             )
             sites.append((RULES[atoms.kind], site))
-            needs.both(arguments)
+            needs.both(arguments[RULES[atoms.kind].uses(site)])
         return sites
 
 

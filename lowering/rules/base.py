@@ -120,6 +120,10 @@ class Rule(ABC):
         """Where the envelope is weaker for an argument with no finite bound."""
         return site.under | site.over
 
+    def uses(self, site: Site) -> np.ndarray:
+        """The arguments that the envelope's rows have, and which so need rows of their own."""
+        return np.ones(site.arguments.shape, dtype=bool)
+
 
 def ends_of(parameter: Enclosure) -> list[np.ndarray]:
     """A function is monotone in its parameter, so what holds at both ends of that holds on paper."""

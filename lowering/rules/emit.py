@@ -11,7 +11,7 @@ from hullc.lowering.ir.blocks import Block, Kind, RowKind, Weights
 # Columns and their coefficients, for each of some lines: one column to a line, or a matrix of several.
 Summand = tuple[np.ndarray, np.ndarray | float]
 # A row with larger numbers would only harm the solve, and leaving it out is safe.
-_LARGEST = 1e15
+LARGEST = 1e15
 
 
 class Emitter:
@@ -79,7 +79,7 @@ class Emitter:
                 place = filled if summed.ndim == 1 else slice(filled, filled + summed.shape[1])
                 columns[:, place], values[:, place], line_of[place] = summed, coefficients, line
                 filled += summed.size // count
-        kept = (np.abs(values) < _LARGEST).all(axis=1) & (np.abs(b) < _LARGEST).all(axis=1)
+        kept = (np.abs(values) < LARGEST).all(axis=1) & (np.abs(b) < LARGEST).all(axis=1)
         if where is not None:
             kept &= where
         origin = np.full((int(kept.sum()), 3), -1)

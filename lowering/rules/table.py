@@ -3,6 +3,7 @@
 from hullc.lowering.rules.arctangent import Arctangent
 from hullc.lowering.rules.base import Rule
 from hullc.lowering.rules.exponential import Exponential, Logarithm
+from hullc.lowering.rules.extreme import Extreme
 from hullc.lowering.rules.geomean import GeometricMean
 from hullc.lowering.rules.hyperbolic import HyperbolicTangent
 from hullc.lowering.rules.norm import Norm
@@ -17,6 +18,8 @@ RULES: dict[str, Rule] = {
     "exp": Exponential(),
     "geomean": GeometricMean(),
     "log": Logarithm(),
+    "max": Extreme("max"),
+    "min": Extreme("min"),
     "norm": Norm(),
     "power": Power(),
     "product": Product(),
