@@ -99,12 +99,14 @@ def _same_change(ours: Statement, theirs: Statement, sampler: _Sampler) -> bool:
         return sampler.agree(list(ours.added), list(theirs.added))
     if [row.sense for row in ours.rows] != [row.sense for row in theirs.rows]:
         return False
-    return sampler.agree([row.term for row in ours.rows], [row.term for row in theirs.rows])
+    if (ours.switch and ours.switch.value) != (theirs.switch and theirs.switch.value):
+        return False
+    return sampler.agree(ours.terms, theirs.terms)
 
 
 def _variables(statement: Statement, added: bool = True) -> set[str]:
     """Those whose values it uses, not just their bounds. Without `added`, those outside the added terms."""
-    names, waiting = set(), [row.term for row in statement.rows]
+    names, waiting = set(), statement.terms
     seen = set() if added else set(statement.added)
     while waiting:
         if (term := waiting.pop()).variable and term not in seen:

@@ -51,6 +51,14 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Switch:
+    """The rows hold only when the variable `binary` has this `value`."""
+
+    binary: Term
+    value: int
+
+
+@dataclass(frozen=True)
 class Statement:
     """A constraint, cut or objective. `guard` is the part of its filter that depends on the bounds.
 
@@ -71,6 +79,12 @@ class Statement:
     block_size: Term | None = None
     added: tuple[Term, ...] = ()
     parts: tuple[tuple[Span, Term], ...] = ()
+    switch: Switch | None = None
+
+    @property
+    def terms(self) -> list[Term]:
+        """Those of its rows, and then its binary if it has a `when`."""
+        return [row.term for row in self.rows] + ([self.switch.binary] if self.switch else [])
 
     @property
     def is_objective(self) -> bool:
@@ -180,7 +194,7 @@ class Plan:
         for variable in self.variables.values():
             items += [variable.scope, *variable.lower, *variable.upper, *variable.start, *variable.meaning]
         for statement in self.statements:
-            items += [statement.scope, *(row.term for row in statement.rows)]
+            items += [statement.scope, *statement.terms]
         for scale in self.scales:
             items += [scale.scope, scale.by, *scale.ratio]
         for requirement in self.requirements:

@@ -21,11 +21,13 @@ from hullc.compiler.plan import (
     Scale,
     Sense,
     Statement,
+    Switch,
     Variable,
 )
 from hullc.compiler.resolve import Context, Resolver
-from hullc.compiler.terms import Bound, Scope, Term
+from hullc.compiler.terms import Bound, Scope, Term, Var
 from hullc.compiler.values import Value
+from hullc.compiler.wholeness import is_whole
 from hullc.grammar import syntax
 from hullc.grammar.diagnostics import Diagnostic, InputError, Span, refusal, suggestion, warning
 from hullc.grammar.expansion import ModelText
@@ -292,6 +294,10 @@ class _Planner:
         if value.dynamic or (value.kind == "complex" and not node.complex):
             what = "lb() or ub()" if value.dynamic else "a complex value"
             raise refusal("missing-meaning", f"'{node.name}' cannot stand for {what}", node.span)
+        if node.whole and not is_whole(value.real, self.meanings.namespace):
+            message = f"'{node.name}' is {node.whole} here, but need not be a whole number in the exact model"
+            hint = "it may stand for integer variables, and sums and products of them and of whole numbers"
+            raise refusal("not-integer", message, node.span, hint)
         return value.real, value.imaginary
 
     def _check_limit(self, is_complex: bool, limit: Value, node: syntax.Expr) -> None:
@@ -345,6 +351,8 @@ class _Planner:
         context, guard = self.resolver.enter(node.binders, node.where, self.resolver.top)
         names, encoding = tuple(context.indices), self._choice(node.using)
         statement = Statement(node.kind, node.name, node, context.scope, names, (), guard, encoding)
+        if node.when:
+            statement = replace(statement, switch=self._switch(node.when, context))
         if isinstance(node.body, syntax.Call) and node.body.function == "psd":
             return self._semidefinite(statement, node.body)
         rows = tuple(
@@ -361,11 +369,29 @@ class _Planner:
             raise refusal("bound-misplaced", message, node.span, "make it a `cut`, or write the number")
         return statement
 
+    def _switch(self, node: syntax.Expr, context: Context) -> Switch:
+        named = node.operand if isinstance(node, syntax.Not) else node
+        value = None if isinstance(named, syntax.Logic | syntax.Not) else self.resolver.value(named, context)
+        term = value.real if value and value.kind == "real" else None
+        declared = self.namespace.declarations[term.name] if isinstance(term, Var) else None
+        if term and isinstance(declared, syntax.Variable) and declared.whole == "binary":
+            return Switch(term, int(named is node))
+        if declared:
+            hint = f"declare it `binary`, at {declared.span}"
+        elif value and not value.variable:
+            hint = "a condition on the data goes after `where`"
+        else:
+            hint = "write `when z` or `when not z`; for anything else, tie a new binary to it by rows"
+        message = f"`when` takes one binary variable, and '{named.span.text[:60]}' is not one"
+        raise refusal("not-binary", message, named.span, hint)
+
     def _semidefinite(self, statement: Statement, call: syntax.Call) -> Statement:
         arguments = call.arguments
-        if statement.index_names or statement.guard or len(arguments) not in (1, 2):
+        if statement.index_names or statement.guard or statement.switch or len(arguments) not in (1, 2):
             hint = "write `cut name: psd(W)`, or psd(W, 6) for blocks of at most 6 rows"
-            raise refusal("wrong-arguments", "psd() takes one whole matrix, and no indices", call.span, hint)
+            raise refusal(
+                "wrong-arguments", "psd() takes one whole matrix, and no indices or `when`", call.span, hint
+            )
         if not isinstance(arguments[0], syntax.Name):
             raise refusal(
                 "wrong-arguments", "psd() takes the name of a Hermitian variable", arguments[0].span

@@ -128,8 +128,10 @@ class Builder:
 
     @_rule()
     def constraint(self, span: Span, *parts: Any) -> syntax.Constraint:
-        kind, name, binders, needs, where, _, body, using = parts
-        return syntax.Constraint(span, kind.value, name.value, binders or (), where, body, using, needs or ())
+        kind, name, binders, needs, where, when, _, body, using = parts
+        return syntax.Constraint(
+            span, kind.value, name.value, binders or (), where, body, using, needs or (), when=when
+        )
 
     @_rule()
     def require(self, span: Span, *parts: Any) -> syntax.Require:

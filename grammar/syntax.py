@@ -263,7 +263,8 @@ class Objective(Changeable):
 
 @dataclass(frozen=True)
 class Constraint(Changeable):
-    """`constraint name[i in T] [needs a, b] [where c]: relation [using encoding]`, or the same with `cut`.
+    """`constraint name[i in T] [needs a, b] [where c] [when [not] z]: relation [using encoding]`, or with
+    `cut`.
 
     `added` has the terms that variations put into its body.
     """
@@ -276,6 +277,7 @@ class Constraint(Changeable):
     using: Name | None
     needs: tuple[Name, ...] = ()
     added: tuple[Expr, ...] = ()
+    when: Expr | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,9 @@ class Typesetter:
     def _statement(self, node: syntax.Statement) -> str:
         out = self.out
         match node:
+            case syntax.Constraint(when=Expr() as when):
+                parts = [self._expression(node.body), out.gap(), out.phrase("when "), self._expression(when)]
+                return self._for_all(out.row(parts), node.binders, node.where)
             case syntax.Constraint() | syntax.Require():
                 return self._for_all(self._expression(node.body), node.binders, node.where)
             case syntax.Objective():

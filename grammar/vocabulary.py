@@ -36,6 +36,7 @@ CLAUSE_KEYWORDS = (
     "ratio",
     "start",
     "using",
+    "when",
 )
 
 # Only these cannot name a variable; the other keywords are told from names by their position.

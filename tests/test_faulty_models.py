@@ -35,6 +35,7 @@ ERRORS = {
     "missing-meaning": 'include "soc.hull"\nvar extra',
     "objective-count": "var x in [0, 1]\nminimize low: x\nmaximize high: x",
     "empty-bounds": "var x in [2, 1]\nminimize cost: x",
+    "not-binary": "var x in [0, 1]\nconstraint low when x: x >= 1",
     "not-finite": "var x in [0, 1]\nminimize cost: sum(k in 0..2, x / k)",
     "not-decidable": "var x in [0, 1]\nminimize cost: if 1e17 * (sqrt(2)^2 - 2) > 1 then x else -x",
     "missing-data": "param price\nvar x in [0, 1]\nminimize cost: price * x",
@@ -42,6 +43,7 @@ ERRORS = {
 }
 WARNINGS = {
     "unbounded-factor": "var x in [0, 1]\nvar y >= 0\nminimize cost: x*y",
+    "unbounded-integer": "var n integer >= 0\nminimize cost: n",
     "not-certified": "var x\nminimize cost: x",
     "taken-as-zero": "var x in [0, 1]\nmaximize gain: x + 1e17 * (sqrt(2)^2 - 2) * x",
     "rounding-error": "var x in [0, 1]\nmaximize gain: x\n"

@@ -9,7 +9,9 @@ from hullc.backends.export.fields import joined, numbers
 from hullc.lowering.ir.program import Program
 
 
-def cbf_text(program: Program, columns: np.ndarray, rows: np.ndarray, maximize: bool) -> str:
+def cbf_text(
+    program: Program, columns: np.ndarray, rows: np.ndarray, maximize: bool, integers: np.ndarray
+) -> str:
     cones, sense = program.cones, -1.0 if maximize else 1.0
     cost = sense * np.r_[program.cost, np.ones(int(program.quadratic.any()))]
     # The format's rows are A x + b in K. Here b is a last column, until it is written.
@@ -33,6 +35,7 @@ def cbf_text(program: Program, columns: np.ndarray, rows: np.ndarray, maximize: 
         f"OBJSENSE\n{'MAX' if maximize else 'MIN'}\n\n",
         _legend("variable", columns),
         f"VAR\n{len(cost)} 1\nF {len(cost)}\n\n" if len(cost) else "VAR\n0 0\n\n",
+        _section("INT", integers),
         _legend("semidefinite constraint", rows[first_rows]),
         f"PSDCON\n{len(cones.hermitian)}\n{orders}\n" if orders else "",
         _legend("constraint", rows[:scalar]),

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from hullc.backends.export.cbf import cbf_text
 from hullc.backends.export.fields import legal_names
 from hullc.backends.export.lp import lp_text
@@ -23,11 +25,18 @@ def check_ending(ending: str) -> None:
 
 
 def export_text(
-    program: Program, ending: str, column_names: Sequence[str], row_names: Sequence[str], *, maximize: bool
+    program: Program,
+    ending: str,
+    column_names: Sequence[str],
+    row_names: Sequence[str],
+    *,
+    maximize: bool,
+    integers: Sequence[int] = (),
 ) -> str:
     """The file's text, in ASCII. With `maximize` it maximises the negated objective.
 
     There is a name for each column and for each row, those of cones included. Any text will do as a name.
+    `integers` are the columns that take whole numbers only.
     """
     check_ending(ending)
     if (len(row_names), len(column_names)) != program.A.shape:
@@ -36,4 +45,10 @@ def export_text(
     if len(program.cones.hermitian) and not semidefinite:
         message = f"a {ending} file cannot hold this model's semidefinite cones"
         raise refusal("format-lacks-cone", message, hint="write a .cbf file, which can")
-    return write(program, legal_names(column_names), legal_names(row_names), maximize)
+    return write(
+        program,
+        legal_names(column_names),
+        legal_names(row_names),
+        maximize,
+        np.array(integers, dtype=np.int64),
+    )

@@ -12,7 +12,9 @@ from hullc.lowering.ir.program import Program
 _TERMS_PER_LINE = 3
 
 
-def lp_text(program: Program, columns: np.ndarray, rows: np.ndarray, maximize: bool) -> str:
+def lp_text(
+    program: Program, columns: np.ndarray, rows: np.ndarray, maximize: bool, integers: np.ndarray
+) -> str:
     form = quadratic_form(program, columns, rows, maximize)
     width, squares = len(form.columns), form.columns + " ^2"
     # Zero costs are written too: readers number the columns as they first meet them.
@@ -28,6 +30,7 @@ def lp_text(program: Program, columns: np.ndarray, rows: np.ndarray, maximize: b
         _sums(" " + form.cone_names + ": [", form.cones, squares, " ] <= 0\n"),
         "Bounds\n",
         joined(numbers(form.lower, " {} <= "), form.columns, numbers(form.upper, " <= {:+}\n")),
+        "Generals\n" + joined(" ", form.columns[integers], "\n") if len(integers) else "",
         "End\n",
     ]
     return "".join(parts)

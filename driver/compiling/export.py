@@ -14,5 +14,9 @@ def export(relaxation: Relaxation, path: Path, inputs: tuple[Path, ...]) -> None
     """The ending of `path` gives the format. It may not be one of the `inputs`."""
     problem, names = relaxation.problem, Names(relaxation.problem)
     labels = names.columns(relaxation), names.rows(relaxation)
-    text = export_text(relaxation.program, path.suffix.lower(), *labels, maximize=problem.sense < 0)
+    places = relaxation.position(problem.integers)
+    integers = places[places >= 0].tolist()
+    text = export_text(
+        relaxation.program, path.suffix.lower(), *labels, maximize=problem.sense < 0, integers=integers
+    )
     write_atomically(path, text, inputs)

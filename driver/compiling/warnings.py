@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hullc.grammar.diagnostics import Diagnostic, warning
@@ -29,4 +31,19 @@ def unbounded_warnings(text: ModelText, relaxation: Relaxation) -> list[Diagnost
         )
         place = problem.statements[number].source.span
         warnings.append(warning("unbounded-factor", message, place, hint))
-    return warnings
+    return [*_unbounded_integers(relaxation), *warnings]
+
+
+def _unbounded_integers(relaxation: Relaxation) -> Iterator[Diagnostic]:
+    """One warning for each variable, unless the rows supply the bounds that it lacks."""
+    box = relaxation.box
+    for name, variable in relaxation.problem.variables.items():
+        if variable.declared.whole:
+            frame, (columns,) = variable.elements()
+            if len(lacking := np.flatnonzero(np.isinf(box.upper - box.lower)[columns])):
+                side = "upper" if box.upper[columns[lacking[0]]] == np.inf else "lower"
+                message = f"the integer {name}{frame.label(int(lacking[0]))} has no finite {side} bound"
+                message += f" ({len(lacking) - 1:,} more lack one)" * (len(lacking) > 1)
+                message += ", and no row gives it one, so branching on it may never end"
+                hint = "declare it `integer in [lower, upper]`"
+                yield warning("unbounded-integer", message, variable.declared.span, hint)

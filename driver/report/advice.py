@@ -23,6 +23,7 @@ _SMALL_HULL = 8
 _PAYING = 0.05
 # Past this gap in percent, the cutoff leaves out too little for tightening alone to pay.
 _WIDE = 50.0
+_FRACTION = 1e-4
 
 
 def is_closed(result: Result) -> bool:
@@ -46,7 +47,9 @@ def advise(
         *_encoding(usage, sources, products),
     )
     has_envelopes = usage.relaxation.nonconvex.any() or len(usage.held_back)
-    if sources and sources[0].of == "rank_one" and not usage.relaxation.nonconvex.any():
+    if _is_fractional(result):
+        steps += (*_search(result),)
+    elif sources and sources[0].of == "rank_one" and not usage.relaxation.nonconvex.any():
         steps += (_tie(usage, sources[0].name),)
     elif usage.problem.plan.exact and result.gap_percent is not None and not has_envelopes:
         text = "A stronger model: this one is convex as written, so the gap is in what it leaves out."
@@ -55,6 +58,15 @@ def advise(
         priced = any(source.of == "model" for source in sources)
         steps += (*(_tighten(usage, result) if priced else ()), *_search(result))
     return steps[:_MOST_STEPS]
+
+
+def _is_fractional(result: Result) -> bool:
+    """Whether an integer is not whole at the relaxed point, which only branching mends."""
+    root = result._detail.root
+    if root is None or root.relaxation is None or (x := root.point) is None:
+        return False
+    values = x[root.relaxation.problem.integers]
+    return bool((np.abs(values - np.round(values)) > _FRACTION).any())
 
 
 def _bound(usage: Usage, result: Result) -> Iterator[Step]:

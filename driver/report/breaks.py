@@ -33,5 +33,8 @@ def pieces(node: syntax.Node) -> list[syntax.Node]:
             syntax.Add(node.span, (nothing, term), (sign,)) for sign, term in zip(signs, rest, strict=True)
         ]
     binders = node.binders if isinstance(node, syntax.Constraint) else ()
-    scope = syntax.Constraint(node.span, "constraint", node.name, binders, node.where, nothing, None)
-    return parts + [scope] * bool(binders or node.where)
+    when = node.when if isinstance(node, syntax.Constraint) else None
+    scope = syntax.Constraint(
+        node.span, "constraint", node.name, binders, node.where, nothing, None, when=when
+    )
+    return parts + [scope] * bool(binders or node.where or when)

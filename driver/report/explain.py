@@ -239,6 +239,11 @@ def _notes(usage: Usage, blank: bool, result: Result | None) -> Iterator[str]:
         yield "The bounds alone prove this model infeasible, so there is no program."
     elif result and not solved:
         yield "The solve kept no relaxation, so the rows here are those of the model as it was compiled."
+    if usage.has_program and (integers := len(usage.problem.integers)):
+        yield (
+            f"The model has {count(integers, 'integer variable')}. The rows here allow fractions, and --gap"
+            " branches on them. A product with a binary is exact wherever that is 0 or 1."
+        )
     if held := len(usage.held_back):
         used = f"This solve added {len(np.unique(root.refinement.rows)):,}." if root and solved else ""
         yield (

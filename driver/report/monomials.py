@@ -46,6 +46,8 @@ class Printer:
         self._seen: set[Factor] = set()
         texts = (text for row in statement.rows for text in self._monomials(row.polynomial, statement.scope))
         self.monomials = tuple(dict.fromkeys(texts))
+        if switch := statement.switch:
+            self.factors[switch.binary] = self._operand(switch.binary, self._outer, 0)
 
     def _monomials(self, polynomial: Polynomial, scope: Scope) -> Iterator[str]:
         for monomial in (monomial for monomial in polynomial if monomial.factors):

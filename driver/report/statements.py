@@ -112,10 +112,17 @@ def _treatment(usage: Usage, number: int, printer: Printer, encodings: list[str]
     ways = [ENCODINGS["cone"]] * int(is_cone) + [
         ENCODINGS[encoding] for encoding in encodings if encoding != "none"
     ]
+    if switch := problem.statements[number].switch:
+        factor = printer.factors[switch.binary] if switch.value else f"1 - {printer.factors[switch.binary]}"
+        ways.insert(
+            0, f"the hull of its two cases: multiplied by {factor}, with each function in perspective"
+        )
     functions = list(printer.functions)
     if usage.has_program:
         columns = usage.by_statement.indices[slice(*usage.by_statement.indptr[number : number + 2])]
-        groups = np.unique(problem.place[0][columns[relaxation.relaxed[columns]]]).tolist()
+        columns = columns[relaxation.relaxed[columns]]
+        ways += ["z^p = z for a binary z"] * int(problem.is_power_of_binary[columns].any())
+        groups = np.unique(problem.place[0][columns[~problem.is_power_of_binary[columns]]]).tolist()
         kinds = (problem.atoms[group].kind for group in groups)
         functions = list(dict.fromkeys(kind for kind in kinds if kind not in ("affine", "product")))
         ways += ["convex squares, left to the solver"] * int(

@@ -35,7 +35,7 @@ class DataDigests:
             items += [variable.scope, *variable.lower, *variable.upper]
         for statement in exact.statements:
             if with_objective or not statement.is_objective:
-                items += [statement.scope, *(row.term for row in statement.rows)]
+                items += [statement.scope, *statement.terms]
         return self._of_all(items)
 
     def of_meaning(self, variable: Variable) -> Digests:

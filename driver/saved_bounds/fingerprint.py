@@ -111,12 +111,15 @@ class Fingerprints:
     def _rows(self, statement: Statement) -> Iterator[Hashable]:
         if statement.semidefinite:
             yield "psd", statement.semidefinite
+        switch = statement.switch
+        case = switch and (self._value(switch.binary, statement.scope), switch.value)
         for row in statement.rows:
             value = self._value(row.term, statement.scope)
             left, right = value.residue, -value.residue % _PRIME
             residue = {"<=": left, ">=": right, "==": min(left, right)}[row.sense]
             yield (
                 statement.kind,
+                case,
                 self._set(statement.scope),
                 row.sense == "==",
                 residue,

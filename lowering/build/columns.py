@@ -89,6 +89,11 @@ class Columns:
         self._statement.array[columns[fresh]] = self._statement.array[wholes[fresh]]
         return columns
 
+    def hand_over(self, first: int, owners: np.ndarray) -> None:
+        """The columns from `first` on were made with a line of `owners` for their instance."""
+        statements, instances = self._statement.array[first:], self._instance.array[first:]
+        statements[:], instances[:] = owners[instances].T
+
     def constant(self, values: Enclosure, identities: np.ndarray, instances: np.ndarray) -> np.ndarray:
         return self.affine(Coefficients.empty(len(instances), self.size), values, identities, instances)
 

@@ -20,6 +20,7 @@ from hullc.lowering.build.matrices import cover_matrices, read_scales
 from hullc.lowering.build.quadratics import complete_squares
 from hullc.lowering.build.shared_sums import on_shared_sums
 from hullc.lowering.build.statements import active_statements, dynamic_rows, statement_patterns
+from hullc.lowering.build.switching import make_switches
 from hullc.lowering.data.evaluate import Evaluator
 from hullc.lowering.data.fill import binding, fill_checked
 from hullc.lowering.ir.atoms import reach
@@ -69,13 +70,21 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
     rows = on_shared_sums(rows, static, columns, auxiliaries.identities)
     rows = complete_squares(rows, static, auxiliaries, exactly=options.for_points)
 
+    # Multiply each `when` row by its binary, so that it always holds.
+    switches, switched_groups = make_switches(rows, dynamic, statements, auxiliaries)
+    rows = switches.applied(rows, columns.size) if switches else rows
+
     # Choose how to encode the products. This adds the last columns.
-    products = encode_products(groups, uses_of(rows, dynamic, columns), columns, options.encoding, plan.name)
+    uses = uses_of(rows, dynamic, columns, switches)
+    products = encode_products(groups + switched_groups, uses, columns, options.encoding, plan.name)
 
     rows, atoms = replace(rows, coefficients=rows.coefficients.widened(columns.size)), columns.atoms()
     objective = Objective(rows[np.arange(1)], -1.0 if statements[0].kind == "maximize" else 1.0)
     rows = binding(rows[np.arange(1, len(rows))])
     declared, box = declared_bounds(variables, evaluator, columns.size, doubts)
+    if switches:
+        for bounds in (declared, box):
+            bounds.lower[switches.complements], bounds.upper[switches.complements] = 0.0, 1.0
     live = objective.cost.value != 0
     live[rows.signed.columns] = True
     return Problem(
@@ -94,4 +103,5 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
         products=products,
         cliques=tuple(cliques),
         warnings=tuple(doubts),
+        switches=switches,
     )

@@ -46,6 +46,14 @@ class Atoms:
         return Coefficients.gathered(rows, columns, entries, (count, terms.width)), -self.constant[lines]
 
 
+def places_in(atoms: Sequence[Atoms], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Per column, its group among `atoms` (-1 for a variable) and its line there."""
+    group, line = np.full(size, -1), np.zeros(size, dtype=np.int64)
+    for number, alike in enumerate(atoms):
+        group[alike.columns], line[alike.columns] = number, np.arange(len(alike.columns))
+    return group, line
+
+
 def reach(atoms: Sequence[Atoms], marked: np.ndarray, residues: bool = False) -> np.ndarray:
     """The marked columns and all that they are functions of. With `residues`, through those too."""
     marked = marked.copy()

@@ -23,6 +23,7 @@ class RowKind:
 
 
 AS_WRITTEN, CUTOFF, SUM = RowKind("as written"), RowKind("cutoff"), RowKind("sum")
+BINARY_POWER = RowKind("power of a binary")
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,13 @@ from hullc.compiler.plan import Plan, Statement
 from hullc.compiler.terms import Term
 from hullc.grammar.diagnostics import Diagnostic
 from hullc.lowering.ir.arrays import distinct
-from hullc.lowering.ir.atoms import Atoms
+from hullc.lowering.ir.atoms import Atoms, places_in
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.frames import Frame
 from hullc.lowering.ir.lifting import Lifting
 from hullc.lowering.ir.products import Products
 from hullc.lowering.ir.rows import Objective, Pattern, Rows
+from hullc.lowering.ir.switches import Switches
 from hullc.lowering.ir.tables import Reading
 from hullc.lowering.ir.variables import Variables
 
@@ -72,6 +73,7 @@ class Problem:
     cliques: tuple[Cliques, ...]
     warnings: tuple[Diagnostic, ...]
     lifting: Lifting | None = None
+    switches: Switches | None = field(default=None, repr=False)
 
     @property
     def cost(self) -> np.ndarray:
@@ -92,10 +94,7 @@ class Problem:
     @cached_property
     def place(self) -> tuple[np.ndarray, np.ndarray]:
         """Per column, its group in `atoms` (-1 for a variable) and its line there."""
-        group, line = np.full(self.size, -1), np.zeros(self.size, dtype=np.int64)
-        for number, atoms in enumerate(self.atoms):
-            group[atoms.columns], line[atoms.columns] = number, np.arange(len(atoms.columns))
-        return group, line
+        return places_in(self.atoms, self.size)
 
     @cached_property
     def is_variable(self) -> np.ndarray:
@@ -113,6 +112,21 @@ class Problem:
     @cached_property
     def integers(self) -> np.ndarray:
         return np.flatnonzero(self.is_integer)
+
+    @cached_property
+    def whole(self) -> np.ndarray:
+        """The columns whose bounds are rounded inward: the integers, and 1 - z for the binary of a `when`."""
+        return np.r_[self.integers, self.switches.complements] if self.switches else self.integers
+
+    @cached_property
+    def is_power_of_binary(self) -> np.ndarray:
+        """The columns z^p with p > 0 and z either 0 or 1. Each equals its z."""
+        binary, marked = np.zeros((2, self.size), dtype=bool)
+        binary[self.whole] = (self.box.lower[self.whole] >= 0) & (self.box.upper[self.whole] <= 1)
+        for atoms in (atoms for atoms in self.atoms if atoms.kind in ("square", "power")):
+            rising = (atoms.kind == "square") | (atoms.constant.lower > 0)
+            marked[atoms.columns] = binary[atoms.arguments[:, 0]] & rising
+        return marked
 
     @cached_property
     def read_by_bounds(self) -> np.ndarray:

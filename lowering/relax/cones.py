@@ -129,6 +129,9 @@ class ConeFinder:
         terms, squares = rows.signed, self._squares(rows)
         factors, count = self._factors[terms.columns], rows.count(squares)
         products = (factors[:, 0] >= 0) & (terms.entries.value < 0) & self._not_negative[factors].all(axis=1)
+        if switches := self.problem.switches:
+            # (s u)^2 <= s x is a cone, but the square's perspective, (s u)^2 <= s (s x), is stronger.
+            products &= ~switches.linear_entries(rows)
         is_rotated = (rows.count(products) == 1) & (count == rows.lengths - 1) & (rows.rhs <= 0)
         # Per row: the place of its entry -d x y among all the entries.
         product_of = np.zeros(len(rows), dtype=np.int64)

@@ -35,4 +35,5 @@ def rows_on(problem: Problem, box: Box) -> Rows:
     rows = binding(
         fill(problem.dynamic.patterns, Evaluator.resuming(problem.reading), problem.size, State(read))
     )
-    return rows.only(rows.uncertainty <= _NOTICEABLE)
+    rows = rows.only(rows.uncertainty <= _NOTICEABLE)
+    return problem.switches.applied(rows, problem.size) if problem.switches else rows

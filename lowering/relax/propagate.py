@@ -94,7 +94,7 @@ class Propagator:
         return box
 
     def _check(self, box: Box) -> None:
-        box.round_inward(self.problem.integers)
+        box.round_inward(self.problem.whole)
         _check(box)
 
     def _spread(self, box: Box) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hullc.lowering.ir.blocks import CUTOFF, SUM, Block
+from hullc.lowering.ir.blocks import BINARY_POWER, CUTOFF, SUM, Block
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
@@ -17,6 +17,7 @@ from hullc.lowering.relax.assemble import Cost, assemble
 from hullc.lowering.relax.cones import ConeFinder
 from hullc.lowering.relax.hermitian import clique_block
 from hullc.lowering.relax.lifted import LiftedRows
+from hullc.lowering.relax.perspective import emit_perspectives
 from hullc.lowering.relax.propagate import Propagator
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.row_products import POOL, row_product_blocks
@@ -80,6 +81,7 @@ class Relaxer:
                 nonconvex[site.z] = rule.needs_box(site)
                 shown[site.arguments] = True
                 shown[site.z] |= rule.states_range
+            emit_perspectives(emit, problem, box, needs)
             for rule in RULES.values():
                 rule.joint_envelope(emit, problem, box, needs)
             refinement.emit(emit, problem, box)
@@ -124,6 +126,7 @@ class Relaxer:
         cost, quadratic = objective.cost, np.zeros(self.problem.size)
         if not self.problem.plan.linear:
             direct = (cost.value > 0) & (self._square_of >= 0) & ~needs.under & ~needs.over
+            direct &= ~self.problem.is_power_of_binary
             # A square is not negative, so the least that its weight can be gives a lower bound.
             quadratic[self._square_of[direct]] = np.maximum(cost.value[direct] - uncovered(cost[direct]), 0.0)
             cost = Enclosure.where(direct, Enclosure.exact(0.0), cost)
@@ -138,6 +141,11 @@ class Relaxer:
         is_limited = np.bincount(limited, minlength=problem.size) > 0
         for atoms in reversed(problem.atoms):
             lines = np.flatnonzero(needs.either(atoms.columns))
+            if (of_binary := problem.is_power_of_binary[atoms.columns[lines]]).any():
+                powers, binaries = atoms.columns[lines[of_binary]], atoms.arguments[lines[of_binary], 0]
+                emit.rows(BINARY_POWER, powers, [(powers, 1.0), (binaries, -1.0)], 0.0, equal=True)
+                needs.both(binaries)
+                lines = lines[~of_binary]
             if not len(lines):
                 continue
             z, arguments = atoms.columns[lines], atoms.arguments[lines]

@@ -13,6 +13,7 @@ import numpy as np
 
 from hullc.lowering.ir.arrays import extremes, up
 from hullc.lowering.ir.blocks import RowKind
+from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.rules.base import Interval, Rule, Site, corners, emit_plane, facet_slopes
 from hullc.lowering.rules.emit import Emitter
 
@@ -31,6 +32,9 @@ class Arctangent(Rule):
         continuous = (lower[:, 1] > 0) | (lower[:, 0] > 0) | (upper[:, 0] < 0)
         half_turn = up(np.array(np.pi))
         return np.where(continuous, least, -half_turn), np.where(continuous, most, half_turn)
+
+    def anchor(self, parameter: Enclosure) -> np.ndarray:
+        return np.array([0.0, 1.0])
 
     def envelope(self, emit: Emitter, site: Site) -> None:
         # Within these sizes, the squares that place the stationary points neither overflow nor underflow.

@@ -116,6 +116,11 @@ class Rule(ABC):
         """Emit a valid row for each of these terms, whatever its direction: a file may have given it."""
         raise NotImplementedError
 
+    def anchor(self, parameter: Enclosure) -> np.ndarray:
+        """Arguments, each 0 or 1, at which it is smooth and is exactly 0 or 1. A `when` row that is off has
+        those."""
+        return np.zeros(1)
+
     def needs_box(self, site: Site) -> np.ndarray:
         """Where the envelope is weaker for an argument with no finite bound."""
         return site.under | site.over

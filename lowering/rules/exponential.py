@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hullc.lowering.ir.arrays import down, up
+from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.rules.base import Interval, Site
 from hullc.lowering.rules.curve import Curve
 
@@ -57,6 +58,9 @@ class Logarithm(Curve):
 
     def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
         return _exp_interval(z[0][:, None], z[1][:, None])
+
+    def anchor(self, parameter: Enclosure) -> np.ndarray:
+        return np.ones(1)
 
     def needs_box(self, site: Site) -> np.ndarray:
         return site.under

@@ -16,6 +16,7 @@ import numpy as np
 
 from hullc.lowering.ir.arrays import down, up
 from hullc.lowering.ir.blocks import RowKind
+from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.rules.base import Interval, Rule, Site, corners, emit_plane, facet_slopes
 from hullc.lowering.rules.emit import Emitter, Summand
 from hullc.lowering.rules.product import product_interval
@@ -32,6 +33,9 @@ class GeometricMean(Rule):
     def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
         """The factors cannot have opposite signs."""
         return np.where(lower[:, ::-1] > 0, 0.0, -np.inf), np.where(upper[:, ::-1] < 0, 0.0, np.inf)
+
+    def anchor(self, parameter: Enclosure) -> np.ndarray:
+        return np.ones(1)
 
     def needs_box(self, site: Site) -> np.ndarray:
         return site.under

@@ -85,6 +85,10 @@ class Power(Curve):
         narrowed = from_magnitudes(down(least), up(most), first, last)
         return np.maximum(narrowed[0], first)[:, None], np.minimum(narrowed[1], last)[:, None]
 
+    def anchor(self, parameter: Enclosure) -> np.ndarray:
+        is_polynomial = (parameter.errors == 0) & (parameter.value > 0) & (parameter.value % 1 == 0)
+        return np.where(is_polynomial, 0.0, 1.0)[:, None]
+
     def needs_box(self, site: Site) -> np.ndarray:
         power = site.parameter
         concave = (power > 0) & (power < 1)

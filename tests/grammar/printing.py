@@ -107,6 +107,7 @@ def _statement(node: syntax.Statement) -> str:
             return f"{head}: {_expression(node.body)}{_clause('using', node.using)}"
         case syntax.Constraint():
             head = f"{node.kind} {node.name}{_indexing(node.binders)}{_clause('where', node.where)}"
+            head += _clause("when", node.when)
             return f"{head}: {_expression(node.body)}{_clause('using', node.using)}"
         case syntax.Require():
             head = f"require {node.name}{_indexing(node.binders)}{_clause('where', node.where)}"

@@ -14,6 +14,7 @@ from hullc.lowering.build.columns import Columns
 from hullc.lowering.ir.atoms import reach
 from hullc.lowering.ir.products import Factors
 from hullc.lowering.ir.rows import Pattern, Rows
+from hullc.lowering.ir.switches import Switches
 
 
 @dataclass
@@ -59,11 +60,13 @@ class Uses:
         return np.unique(np.vstack([signs, -signs[self._equal[rows[:, 0]]]]), axis=0).tolist()
 
 
-def uses_of(rows: Rows, dynamic: Sequence[Pattern], columns: Columns) -> Uses:
+def uses_of(rows: Rows, dynamic: Sequence[Pattern], columns: Columns, switches: Switches | None) -> Uses:
     """Beside the rows, a column is used by rows that depend on the bounds, and by functions that are used."""
     elsewhere = np.zeros(columns.size, dtype=bool)
     for entry in (entry for pattern in dynamic for entry in pattern.entries if entry.columns is not None):
         elsewhere[entry.columns] = True
+    if switches:
+        elsewhere[switches.copies.columns] = True
     used, atoms = elsewhere.copy(), columns.atoms()
     used[rows.signed.columns] = True
     used = reach(atoms, used)

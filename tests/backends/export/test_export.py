@@ -7,6 +7,7 @@ import pytest
 from backends.conic_programs import OPTIMA, ball, program, random_program
 from backends.file_readers import by_cbf_reader, by_gurobi, by_highs
 
+import hullc
 from hullc.backends.export.fields import legal_names
 from hullc.backends.export.formats import FORMATS, export_text
 from hullc.backends.solvers.interface import Settings, backend
@@ -73,6 +74,31 @@ def test_files_give_the_optimum(tmp_path, name, maximize):
         if not len(problem.cones.second_order):
             assert by_highs(path)[0] == expected
         assert by_gurobi(path)[0] == expected
+
+
+MIXED = """
+var z binary
+var x in [0, 3]
+var n integer >= 0
+var y in [0, 0.4]
+var m integer
+constraint room when not z: x <= 1
+constraint enough: 2*n >= 5 + x
+constraint low: 2*m + y >= -5.5
+minimize: 1.2*z - 2*x + n + m + y
+"""
+
+
+@pytest.mark.parametrize("read", [by_highs, by_gurobi])
+@pytest.mark.parametrize("ending", [".lp", ".mps"])
+def test_integers_are_written(tmp_path, ending, read):
+    hullc.compile(MIXED).write(tmp_path / f"mixed{ending}")
+    assert read(tmp_path / f"mixed{ending}")[0] == pytest.approx(1.2 - 6 + 4 - 2)
+
+
+def test_integers_are_listed_in_cbf(tmp_path):
+    hullc.compile(MIXED).write(tmp_path / "mixed.cbf")
+    assert "\n\nINT\n3\n0\n2\n4\n\n" in (tmp_path / "mixed.cbf").read_text()
 
 
 @pytest.mark.parametrize("read", [by_highs, by_gurobi])

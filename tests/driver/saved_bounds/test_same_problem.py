@@ -167,9 +167,26 @@ def test_a_meaning_on_other_data_is_not_loaded(tmp_path):
     assert loaded(path, model, {"unit": {"by": [3.0]}}) == {"y"}
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("n integer", "n"),
+        (" when a:", ":"),
+        ("when a", "when not a"),
+        ("when a", "when b"),
+    ],
+)
+def test_bounds_serve_only_the_same_integers_and_binaries(tmp_path, old, new):
+    text = "var a binary\nvar b binary\nvar n integer in [0, 5]\nconstraint r when a: 2*n <= 3\nminimize: n\n"
+    path = saved(tmp_path, text, None)
+    assert loaded(path, changed(text, "b binary", "b integer in [0, 1]"), None) == {"a", "b", "n"}
+    assert loaded(path, changed(text, old, new), None) == "other-problem"
+
+
 def test_the_comparison_knows_every_part_of_a_statement():
     """A new field that changes the problem must go into `fingerprint.py`. Any other is only listed here."""
     compared = {"kind", "scope", "rows", "semidefinite", "sense", "term", "name", "lower", "upper", "meaning"}
+    compared |= {"whole", "switch"}
     passed_over = {"source", "span", "index_names", "encoding", "block_size", "part", "polynomial", "start"}
     passed_over |= {"added", "parts"}
     only_in_cuts = {"guard"}
