@@ -8,8 +8,6 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from fractions import Fraction
-from functools import cmp_to_key
 from typing import Any
 
 import sympy
@@ -17,18 +15,18 @@ import sympy
 from hullc.compiler import limits
 from hullc.compiler.interning import Terms, is_long
 from hullc.compiler.plan import Factor, Monomial, Polynomial
-from hullc.compiler.terms import PI, Add, Call, Divide, Multiply, Number, Power, Prod, Scope, Sum, Term, Var
+from hullc.compiler.summands import ONE, Summand, collected, in_exact_order, in_order, multiplied
+from hullc.compiler.terms import Add, Call, Divide, Multiply, Number, Power, Prod, Scope, Sum, Term, Var
 from hullc.grammar.diagnostics import refusal
 
-# The summands of a sympy polynomial for each sum's scope; None holds those outside any sum.
-Sums = dict[Scope | None, tuple[Any, ...]]
-_PI = sympy.Symbol("pi")
+# The summands of a polynomial for each sum's scope; None holds those outside any sum.
+Sums = dict[Scope | None, tuple[Summand, ...]]
 
 
 class Expander:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
-        self._symbols: dict[Term | Factor, Any] = {}
+        self._symbols: dict[Term | Factor, Summand] = {}
         self._meanings: dict[Any, tuple[int, Term | Factor]] = {}
         self._factors: dict[tuple[Term, Scope | None], Factor] = {}
         self._expanded: dict[tuple[Term, Scope], Sums] = {}
@@ -41,9 +39,9 @@ class Expander:
         terms = self.terms
         coefficients: dict[tuple[Scope | None, tuple[Factor, ...]], list[Term]] = defaultdict(list)
         for scope, summands in sums.items():
-            for ratio, pi_power, symbols in _in_order(summands):
-                data, factors = [terms.number(ratio, pi_power)], []
-                powers = [(self._meanings[base], int(n)) for base, n in (s.as_base_exp() for s in symbols)]
+            for summand in in_order(summands):
+                data, factors = [terms.number(summand.ratio, summand.pi_power)], []
+                powers = [(self._meanings[symbol], count) for symbol, count in summand.powers]
                 for (_, meaning), count in sorted(powers, key=lambda power: power[0][0]):
                     if isinstance(meaning, Factor):
                         factors.append(self._raised(meaning, count))
@@ -69,7 +67,7 @@ class Expander:
         if meaning not in self._symbols:
             symbol = sympy.Symbol(f"s{len(self._symbols)}")
             self._meanings[symbol] = (len(self._symbols), meaning)
-            self._symbols[meaning] = symbol
+            self._symbols[meaning] = Summand(ONE.ratio, 0, symbol)
         return {None: (self._symbols[meaning],)}
 
     def _expand(self, term: Term, scope: Scope) -> Sums:
@@ -80,9 +78,7 @@ class Expander:
     def _expand_anew(self, term: Term, scope: Scope) -> Sums:
         terms = self.terms
         if isinstance(term, Number) and not is_long(term.ratio, term.pi_power):
-            return {
-                None: (sympy.Rational(term.ratio.numerator, term.ratio.denominator) * _PI**term.pi_power,)
-            }
+            return {None: (Summand(term.ratio, term.pi_power),)}
         if not term.variable:
             return self._single(term)
         match term:
@@ -110,12 +106,12 @@ class Expander:
         return self._function(term.function, term, (*term.args, *difference), scope)
 
     def _add(self, operands: list[Sums], term: Term) -> Sums:
-        summands: dict[Scope | None, list[Any]] = defaultdict(list)
+        summands: dict[Scope | None, list[Summand]] = defaultdict(list)
         self._check_size(sum(map(_count, operands)), term)
         for operand in operands:
             for scope, values in operand.items():
                 summands[scope] += values
-        return {scope: sympy.Add.make_args(sympy.Add(*values)) for scope, values in summands.items()}
+        return {scope: collected(values) for scope, values in summands.items()}
 
     def _product(self, term: Term, scope: Scope) -> Sums:
         operands = [self._expand(arg, scope) for arg in term.args]
@@ -126,24 +122,29 @@ class Expander:
                 for arg, operand in zip(term.args, operands, strict=True)
             ]
         lone = [operand[None][0] for operand in operands if _is_monomial(operand)]
-        product: Sums = {None: (self._shortened(sympy.Mul(*lone), term),)}
+        product: Sums = {None: (self._shortened(multiplied(lone), term),)}
         brackets = [operand for operand in operands if not _is_monomial(operand)]
+        if not brackets:
+            return product
         self._check_cross_terms(_least_count(brackets), term)
         for operand in brackets:
             made = _count(product) * _count(operand) * (_count(product) > 1)
             self._check_cross_terms(made, term)
             self._cross_terms += made
             parts: list[Sums] = [
-                {left or right: tuple(a * b for a in product[left] for b in operand[right])}
+                {left or right: tuple(multiplied((a, b)) for a in product[left] for b in operand[right])}
                 for left in product
                 for right in operand
             ]
             product = self._add(parts, term)
-        return {key: tuple(self._shortened(summand, term) for summand in product[key]) for key in product}
+        for key, summands in product.items():
+            if any(is_long(summand.ratio, summand.pi_power) for summand in summands):
+                product[key] = tuple(self._shortened(summand, term) for summand in in_exact_order(summands))
+        return product
 
-    def _shortened(self, summand: Any, term: Term) -> Any:
+    def _shortened(self, summand: Summand, term: Term) -> Summand:
         """A number that has grown long becomes a symbol like any other data, and so stays exact."""
-        ratio, pi_power, symbols = _parts(summand)
+        ratio, pi_power, monomial = summand
         if not is_long(ratio, pi_power):
             return summand
         number = self.terms.number(ratio, pi_power)
@@ -151,17 +152,17 @@ class Expander:
         if not 1e-300 < abs(number.value) < math.inf:
             message = "multiplied out, this has a coefficient too large or too small to hold"
             raise refusal("not-finite", message, term.span, "give its parts variables of their own")
-        return sympy.Mul(self._single(number)[None][0], *symbols)
+        return multiplied((self._single(number)[None][0], Summand(ONE.ratio, 0, monomial)))
 
     def _power(self, term: Term, scope: Scope) -> Sums:
         base, exponent = term.args
         count = exponent.whole
         if count == 0:
-            return {None: (sympy.Integer(1),)}
+            return {None: (ONE,)}
         if count is not None and 2 <= count <= limits.COMPLEX_POWER:
             expanded = self._expand(base, scope)
             if _is_monomial(expanded) and all(len(m.factors) <= 1 for m in self._collect(expanded)):
-                return {None: (self._shortened(expanded[None][0] ** count, term),)}
+                return {None: (self._shortened(expanded[None][0].raised(count), term),)}
             if base.dynamic:
                 return self._product(self.terms.make(Multiply, *[base] * count), scope)
         return self._function("square" if count == 2 else "power", term, (base,), scope, parameter=exponent)
@@ -197,36 +198,6 @@ class Expander:
             raise refusal("too-many-terms", message, term.span, "give each bracket a variable of its own")
 
 
-def _parts(summand: Any) -> tuple[Fraction, int, list[Any]]:
-    """Its fraction, its power of pi, and its other factors."""
-    number, factors = summand.as_coeff_mul()
-    symbols = [factor for factor in factors if factor.as_base_exp()[0] != _PI]
-    pi_power = sum(int(factor.as_base_exp()[1]) for factor in factors if factor not in symbols)
-    return Fraction(int(number.p), int(number.q)), pi_power, symbols
-
-
-def _in_order(summands: tuple[Any, ...]) -> list[tuple[Fraction, int, list[Any]]]:
-    """The parts of each summand, in the order that sympy gives them once each number is rounded to a double.
-
-    Columns and rows are made in this order, and stored certificates know a row by its turn.
-    """
-    parts = [_parts(summand) for summand in summands]
-    if all(not pi_power and _rounded(ratio) == ratio for ratio, pi_power, _ in parts):
-        return parts
-    rounded = [sympy.Mul(sympy.Rational(_rounded(ratio * PI**power)), *rest) for ratio, power, rest in parts]
-    turn = cmp_to_key(sympy.Basic.compare)
-    order = sorted(range(len(parts)), key=lambda place: (bool(parts[place][2]), turn(rounded[place])))
-    return [parts[place] for place in order]
-
-
-def _rounded(ratio: Fraction) -> Fraction:
-    """The decimal of 15 digits that has the same double, or else that double."""
-    if abs(ratio) > 1e308 or (ratio.denominator == 1 and abs(ratio) < 2**53):
-        return ratio
-    short = f"{float(ratio):.15g}"
-    return Fraction(short) if float(short) == float(ratio) else Fraction(float(ratio))
-
-
 def _count(sums: Sums) -> int:
     return sum(map(len, sums.values()))
 
@@ -237,9 +208,9 @@ def _least_count(brackets: list[Sums]) -> int:
         return 0
     count, seen = 1, set[Any]()
     for bracket in brackets:
-        symbols = {
-            symbol for summands in bracket.values() for summand in summands for symbol in summand.free_symbols
-        }
+        summands = [summand for summands in bracket.values() for summand in summands]
+        symbols = {symbol for summand in summands for symbol, _ in summand.powers}
+        symbols |= {"pi" for summand in summands if summand.pi_power}
         if count <= limits.CROSS_TERMS and seen.isdisjoint(symbols):
             count *= _count(bracket)
             seen |= symbols

@@ -28,6 +28,7 @@ from hullc.grammar.diagnostics import InputError, Span, refusal
 
 # Later passes recurse, and need more of Python's stack for some operations than for others.
 _DEPTHS: dict[type[Term], int] = {Add: 1, Multiply: 1, Divide: 3}
+_NO_LEVELS = frozenset[int]()
 
 
 def too_large(place: Span | str | None) -> InputError:
@@ -54,21 +55,25 @@ class Terms:
         self.root = Scope()
         self._terms: dict[Hashable, Term] = {}
         self._scopes: dict[Hashable, Scope] = {}
+        self._numbers: dict[tuple[int, int, int], Term] = {}
         self.zero, self.one = self.number(0), self.number(1)
 
     def make(self, kind: type[Term], *args: Term, **fields: Hashable) -> Term:
         key = (kind.__name__, args, *fields.values())
         if (known := self._terms.get(key)) is not None:
             return known
-        depth = _DEPTHS.get(kind, 2) + max((arg.depth for arg in args), default=0)
-        if depth > limits.DEPTH or len(self._terms) >= limits.NODES:
-            raise too_large(self.span)
-        levels = frozenset[int]().union(*(arg.levels for arg in args))
+        variable, dynamic, reduces = kind is Var, kind is Bound, issubclass(kind, Reduction)
+        depth, levels = 0, _NO_LEVELS
         if kind is Index:
             levels = frozenset({fields["level"]})  # type: ignore[arg-type]
-        variable = kind is Var or (kind is not Bound and any(arg.variable for arg in args))
-        reduces = issubclass(kind, Reduction) or any(arg.reduces for arg in args)
-        dynamic = kind is Bound or any(arg.dynamic for arg in args)
+        for arg in args:
+            variable |= arg.variable and kind is not Bound
+            dynamic |= arg.dynamic
+            reduces |= arg.reduces
+            depth, levels = max(depth, arg.depth), levels | arg.levels if arg.levels else levels
+        depth += _DEPTHS.get(kind, 2)
+        if depth > limits.DEPTH or len(self._terms) >= limits.NODES:
+            raise too_large(self.span)
         term = kind(args, self.span, len(self._terms), variable, dynamic, levels, reduces, depth, **fields)
         self._terms[key] = term
         return term
@@ -87,7 +92,11 @@ class Terms:
         return self._scopes[key]
 
     def number(self, ratio: Fraction | int, pi_power: int = 0) -> Term:
-        return self.make(Number, ratio=Fraction(ratio), pi_power=pi_power if ratio else 0)
+        # A fraction is slow to hash, so its parts are the key.
+        key = (*ratio.as_integer_ratio(), pi_power)
+        if key not in self._numbers:
+            self._numbers[key] = self.make(Number, ratio=Fraction(ratio), pi_power=pi_power if ratio else 0)
+        return self._numbers[key]
 
     def infinity(self, sign: int) -> Term:
         return self.make(Infinity, sign=sign)

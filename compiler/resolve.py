@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
+from functools import lru_cache
 
 from hullc.compiler import limits
 from hullc.compiler.interning import Terms, too_large
@@ -29,6 +30,9 @@ from hullc.compiler.values import Arithmetic, Value
 from hullc.grammar import syntax
 from hullc.grammar.diagnostics import refusal, suggestion
 from hullc.grammar.vocabulary import ARITY, CONSTANTS
+
+# A model repeats its numbers, and reading one exactly is slow.
+_fraction = lru_cache(maxsize=4096)(Fraction)
 
 
 @dataclass(frozen=True)
@@ -155,9 +159,9 @@ class Resolver:
         terms, arithmetic = self.terms, self.arithmetic
         match node:
             case syntax.Number(imaginary=True):
-                return Value("complex", terms.zero, terms.number(Fraction(node.digits or node.value)))
+                return Value("complex", terms.zero, terms.number(_fraction(node.digits or node.value)))
             case syntax.Number():
-                return arithmetic.real(terms.number(Fraction(node.digits or node.value)))
+                return arithmetic.real(terms.number(_fraction(node.digits or node.value)))
             case syntax.Text():
                 return Value("text", terms.make(Text, text=node.value), terms.zero)
             case syntax.Name() if node.name in context.indices:

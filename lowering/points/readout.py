@@ -17,7 +17,7 @@ class ByName(Mapping[str, Item], Generic[Item]):
     """A mapping whose items are worked out when they are asked for."""
 
     def __init__(self, names: Iterable[str], read: Callable[[str], Item]) -> None:
-        self._names, self._read = tuple(dict.fromkeys(names)), read
+        self._names, self._read = dict.fromkeys(names), read
 
     def __getitem__(self, name: str) -> Item:
         if name not in self._names:
