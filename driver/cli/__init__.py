@@ -10,12 +10,13 @@ from typing import Annotated
 
 import typer
 
-from hullc.cli.commands import check, compare, compile, explain, import_model, models, solve, verify
+from hullc.cli.commands import ampl, check, compare, compile, explain, import_model, models, solve, verify
 from hullc.cli.terminal import show
 
 app = typer.Typer(
     help="From a nonconvex model in text to a proved bound.\n\nTry: hullc solve qc example:six_bus",
-    epilog="Exit status: 0 a bound or a clean check, 1 neither, 2 bad input, 3 proved infeasible.",
+    epilog="As a solver for AMPL, Pyomo or JuMP: hullc STUB -AMPL [gap=PERCENT] [time_limit=SECONDS] [jobs=N]"
+    "\n\nExit status: 0 a bound or a clean check, 1 neither, 2 bad input, 3 proved infeasible.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -41,7 +42,12 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="hullc")
+        if ampl.FLAG in sys.argv[1:]:
+            ampl.ampl(sys.argv[1:])
+        else:
+            app(prog_name="hullc")
+    except typer.Exit as stop:
+        sys.exit(stop.exit_code)
     finally:
         # Spares the interpreter a search for garbage in a process that is about to end.
         gc.freeze()
@@ -58,7 +64,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _before_any_command(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", "-v", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Holds the options that belong to no command."""

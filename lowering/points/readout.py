@@ -24,6 +24,9 @@ class ByName(Mapping[str, Item], Generic[Item]):
             raise KeyError(f"there is no '{name}'; the names are: {', '.join(self._names) or 'none'}")
         return self._read(name)
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
 
