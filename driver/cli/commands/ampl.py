@@ -16,7 +16,7 @@ from hullc.grammar.diagnostics import InputError, refusal, suggestion
 FLAG, VARIABLE = "-AMPL", "hullc_options"
 _OPTIONS = {"gap": float, "time_limit": float, "jobs": int}
 # A modelling system expects the optimum, where `hullc solve` alone stops at the first bound.
-_DEFAULTS = {"gap": 0.01}
+_DEFAULTS: dict[str, Any] = {"gap": 0.01}
 _SETTING = re.compile(r"""(?P<name>[^\s=]*)\s*=?\s*(?P<value>"[^"]*"|'[^']*'|[^\s=]*)\s*""")
 
 
