@@ -18,12 +18,13 @@ widens a reduced cost, or is taken from the constant.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hullc.backends.repair import corrected, without_rows_of
-from hullc.lowering.ir.arrays import COEFFICIENT_ERROR
+from hullc.lowering.ir.arrays import COEFFICIENT_ERROR, down, up
+from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.enclosure import ROUNDOFF, UNDERFLOW
 from hullc.lowering.ir.program import Cones, Program, hermitian_lines, hermitian_matrices
 
@@ -33,24 +34,44 @@ _SHRINKS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
 _UNDERFLOW = 1e-60
 # Covers the rounding in a sum of errors, of any length that fits in memory.
 _OUTWARD = 1.001
+_LEAST_SLOPE = 1e-100
 
 
 @dataclass(frozen=True)
 class Proof:
-    """`bound` is -inf if nothing was proved; `unbounded` then lists the columns in the way."""
+    """`bound` is -inf if nothing was proved; `unbounded` then lists the columns in the way.
+
+    `slopes`, if given, has the least size that each reduced cost can have, with its sign. See `narrowed`.
+    """
 
     bound: float
     unbounded: tuple[int, ...] = ()
+    slopes: np.ndarray | None = field(default=None, compare=False)
 
 
 def certify(program: Program, z: np.ndarray) -> Proof:
     """A proved lower bound on the program's optimum."""
     z = into_dual_cone(program.cones, z)
-    bound, blocked = _lagrangian_bound(program, z)
+    reduced, error = _reduced_costs(program, z)
+    bound, blocked = _least_lagrangian(program, z, reduced, error)
     if not blocked.any():
-        return Proof(bound)
+        return Proof(bound, (), np.copysign(np.maximum(np.abs(reduced) - error, 0.0), reduced))
     bound = max(_repaired_bound(program, _shrunk(program.cones, z, shrink)) for shrink in _SHRINKS)
     return Proof(bound, () if bound > -math.inf else tuple(np.flatnonzero(blocked).tolist()))
+
+
+def narrowed(program: Program, proof: Proof, cutoff: float) -> Box:
+    """Bounds on every feasible x with f(x) <= cutoff, from the same dual point (reduced-cost tightening).
+
+    The proof took each column's term at its least. A term with no square and a slope s > 0 is least at the
+    lower bound l, and above it is higher by at least s (x - l). So bound + s (x - l) <= f(x) <= cutoff.
+    """
+    slopes = np.zeros(len(program.cost)) if proof.slopes is None else proof.slopes * (program.quadratic == 0)
+    with np.errstate(all="ignore"):
+        reach = up((up(np.array(cutoff - proof.bound)) + UNDERFLOW) / np.abs(slopes)) + UNDERFLOW
+        lower = np.where(slopes < -_LEAST_SLOPE, down(program.implied_upper - reach) - UNDERFLOW, -np.inf)
+        upper = np.where(slopes > _LEAST_SLOPE, up(program.implied_lower + reach) + UNDERFLOW, np.inf)
+    return Box(lower, upper)
 
 
 def proves_infeasible(program: Program, z: np.ndarray) -> bool:
@@ -109,14 +130,16 @@ def _reduced_costs(program: Program, z: np.ndarray) -> tuple[np.ndarray, np.ndar
     A sum of n products is off by about n roundoffs of the sum of their sizes, `magnitude`. On paper each
     coefficient may also differ by the share COEFFICIENT_ERROR, and by what `program.errors` lists.
     """
-    terms = np.bincount(program.A.indices, minlength=len(program.cost)) + 4
-    magnitude = np.abs(program.cost) + np.abs(z) @ abs(program.A)
+    matrix, width = program.A, len(program.cost)
+    products = matrix.data * np.repeat(z, matrix.indptr[1:] - matrix.indptr[:-1])
+    terms = np.bincount(matrix.indices, minlength=width) + 4
+    magnitude = np.abs(program.cost) + np.bincount(matrix.indices, np.abs(products), width)
     error = (terms * ROUNDOFF + COEFFICIENT_ERROR) * magnitude + _OUTWARD * program.errors.cost
     # Relative errors say nothing of a product that underflows, so allow for one wherever there may be one.
     if np.abs(program.A.data).min(initial=1.0) * np.abs(z[z != 0]).min(initial=1.0) < 1e20 * UNDERFLOW:
         error += UNDERFLOW * ((z != 0) @ abs(program.A) > 0)
     error += UNDERFLOW * ((magnitude > 0) & (magnitude < 1e20 * UNDERFLOW))
-    return program.cost + z @ program.A, error + _doubt(program, np.abs(z))
+    return program.cost + np.bincount(matrix.indices, products, width), error + _doubt(program, np.abs(z))
 
 
 def _doubt(program: Program, sizes: np.ndarray) -> np.ndarray | float:
@@ -138,8 +161,14 @@ def _lagrangian_bound(
         error = error + 2 * (radius @ abs(program.A)) + _doubt(program, radius)
         reduced[cancelled] = error[cancelled] = 0.0
         slack = 2 * float(radius @ (np.abs(program.b) + program.errors.b))
+    return _least_lagrangian(program, z, reduced, error, slack)
+
+
+def _least_lagrangian(
+    program: Program, z: np.ndarray, reduced: np.ndarray, error: np.ndarray, slack: float = 0.0
+) -> tuple[float, np.ndarray]:
     # A column's least value is concave in r, being a minimum of linear functions. So an end of r is worst.
-    least = np.minimum(_least(program, reduced - error), _least(program, reduced + error))
+    least = _least(program, np.array([reduced - error, reduced + error])).min(axis=0)
     blocked = ~np.isfinite(least)
     if blocked.any():
         return -math.inf, blocked

@@ -47,38 +47,39 @@ def solve(program: Program, settings: Settings, linear_solver: str = "auto") -> 
     scale = largest / max(size, 1e-100)
 
     fixed = program.lower == program.upper
-    above = np.flatnonzero(np.isfinite(program.upper) & ~fixed)
-    below = np.flatnonzero(np.isfinite(program.lower) & ~fixed)
-    bounded = np.r_[np.flatnonzero(fixed), above, below]
-    signs = np.r_[np.ones(len(bounded) - len(below)), -np.ones(len(below))]
+    above, below = (np.flatnonzero(np.isfinite(side) & ~fixed) for side in (program.upper, program.lower))
+    bounded = np.concatenate([np.flatnonzero(fixed), above, below])
+    signs = np.where(np.arange(len(bounded)) < len(bounded) - len(below), 1.0, -1.0)
     embedding, free = _real_embedding(tuple(program.cones.hermitian.tolist()))
     plain = rows - embedding.shape[1]
     embedded, b = program.A, program.b
     if embedding.shape[1]:
         embedded, b = (
-            sparse.vstack([embedded[:plain], embedding @ embedded[plain:]]),
+            sparse.vstack([embedded[:plain], embedding @ embedded[plain:]], format="csr"),
             np.r_[b[:plain], embedding @ b[plain:]],
         )
-    entries = embedded.tocoo()
-    lines = np.r_[: len(bounded), entries.row + len(bounded), free.row + len(bounded) + plain]
-    places = lines, np.r_[bounded, entries.col, free.col + columns]
+    embedded.sum_duplicates()
     shape = len(bounded) + len(b), columns + free.shape[1]
-    matrix = sparse.csc_array((np.r_[signs, entries.data, free.data], places), shape)
+    if not shape[0]:
+        return _solve_without_rows(program, started)
+    lines = np.repeat(np.arange(len(bounded), shape[0]), embedded.indptr[1:] - embedded.indptr[:-1])
+    matrix = _as_lists(
+        np.concatenate([np.arange(len(bounded)), lines, free.row + len(bounded) + plain]),
+        np.concatenate([bounded, embedded.indices, free.col + columns]),
+        np.concatenate([signs, embedded.data, free.data]),
+        shape,
+    )
     limits = [program.lower[fixed], program.upper[above], -program.lower[below], b]
     cones = [clarabel.ZeroConeT(int(fixed.sum())), clarabel.NonnegativeConeT(len(above) + len(below))]
     cones += [clarabel.ZeroConeT(program.cones.zero), clarabel.NonnegativeConeT(program.cones.nonnegative)]
     cones += [clarabel.SecondOrderConeT(size) for size in program.cones.second_order.tolist()]
     cones += [clarabel.PSDTriangleConeT(2 * order - 1) for order in program.cones.hermitian.tolist()]
-    if not matrix.shape[0]:
-        return _solve_without_rows(program, started)
 
-    padding = np.zeros(free.shape[1])
-    curvature = sparse.diags_array(np.r_[2 * scale * program.quadratic, padding], format="csc")
-    curvature.eliminate_zeros()
+    curved = np.flatnonzero(curvature := 2 * scale * program.quadratic)
     solver = clarabel.DefaultSolver(
-        _as_lists(curvature),
-        np.r_[scale * program.cost, padding].tolist(),
-        _as_lists(matrix),
+        _as_lists(curved, curved, curvature[curved], (shape[1], shape[1])),
+        (scale * program.cost).tolist() + [0.0] * free.shape[1],
+        matrix,
         np.concatenate(limits).tolist(),
         cones,
         _options(settings, overrides | {"direct_solve_method": linear_solver}),
@@ -95,7 +96,7 @@ def solve(program: Program, settings: Settings, linear_solver: str = "auto") -> 
     status = _STATUS.get(str(answer.status), "failed")
     x = np.array(answer.x)[:columns]
     z = np.array(answer.z)[len(bounded) :] / scale
-    z = np.r_[z[:plain], z[plain:] @ embedding]
+    z = np.concatenate([z[:plain], z[plain:] @ embedding]) if embedding.shape[1] else z
     has_point = status not in ("infeasible", "unbounded") and np.isfinite(x).all()
     return Solution(status, x if has_point else None, z, time.perf_counter() - started)
 
@@ -115,14 +116,18 @@ def _options(settings: Settings, overrides: dict[str, Any]) -> Any:
     return options
 
 
-def _as_lists(matrix: sparse.csc_array) -> SimpleNamespace:
-    """Clarabel reads its input item by item, which is several times faster from lists than from arrays."""
-    matrix.sum_duplicates()
+def _as_lists(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]) -> SimpleNamespace:
+    """A matrix by columns, from entries that come row by row, no two in one place.
+
+    Clarabel reads its input item by item, which is several times faster from lists than from arrays. And on
+    a small program, SciPy's conversions would take longer than the solve.
+    """
+    order = np.argsort(columns, kind="stable")
     return SimpleNamespace(
-        shape=matrix.shape,
-        data=matrix.data.tolist(),
-        indices=matrix.indices.tolist(),
-        indptr=matrix.indptr.tolist(),
+        shape=shape,
+        data=values[order].tolist(),
+        indices=rows[order].tolist(),
+        indptr=[0, *np.cumsum(np.bincount(columns, minlength=shape[1])).tolist()],
         has_canonical_format=True,
     )
 
@@ -141,7 +146,7 @@ def _real_embedding(orders: tuple[int, ...]) -> tuple[sparse.csr_array, sparse.c
     """Maps to Clarabel's semidefinite rows: from the Hermitian rows, and from free columns of its own."""
     nothing = sparse.coo_array((0, 0))
     rows, free = zip((nothing, nothing), *map(_hermitian_block, orders), strict=True)
-    return sparse.csr_array(sparse.block_diag(rows)), sparse.coo_array(sparse.block_diag(free))
+    return sparse.csr_array(sparse.block_diag(rows)), sparse.csr_array(sparse.block_diag(free)).tocoo()
 
 
 @cache

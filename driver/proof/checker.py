@@ -32,7 +32,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hullc.backends.certify import aimed, certify, proves_infeasible
+from hullc.backends.certify import aimed, certify, narrowed, proves_infeasible
 from hullc.lowering.ir.box import Box
 from hullc.lowering.relax.propagate import EmptyBoxError
 from hullc.lowering.relax.relaxer import Relaxer
@@ -144,7 +144,13 @@ def _solved(relaxer: Relaxer, step: Solve, known: _Known) -> tuple[_Known, int]:
             # A ray shows that the relaxation is empty, and so is P. The claimed value only says to try that.
             if claim.value == math.inf and proves_infeasible(program, z):
                 return _emptied(known), checked
-            known = known.with_bound(certify(program, z).bound)
+            proof = certify(program, z)
+            known = known.with_bound(proof.bound)
+            if step.narrowing is not None:
+                # After lowering, P has f(x) <= narrowing, so the new box holds it too. If that box is empty,
+                # the next propagation says so.
+                known = replace(known, ceiling=min(known.ceiling, step.narrowing))
+                box = box.meet(relaxation.box_of(narrowed(program, proof, step.narrowing)))
             continue
 
         column, side = claim.column, claim.side

@@ -184,8 +184,10 @@ class _Writer:
             ],
             "whole": step.refinement.whole,
             "matrices": step.refinement.matrices,
+            "hulls": step.refinement.hulls,
             "keys": self.array(step.keys),
             "shared": self.array(step.shared),
+            "narrowing": None if step.narrowing is None else _written(step.narrowing),
             "claims": claims,
         }
 
@@ -339,10 +341,11 @@ class _Reader:
                 }
                 return Solve(
                     _number(step["cutoff"]),
-                    Refinement(pools, bool(step["whole"]), bool(step.get("matrices", True))),
+                    Refinement(pools, bool(step["whole"]), *(bool(step.get(key, True)) for key in ("matrices", "hulls"))),
                     self._array(step["keys"]),
                     tuple(map(self._claim, step["claims"])),
                     self._optional(step["shared"]),
+                    None if step.get("narrowing") is None else _number(step["narrowing"]),
                 )
         raise DamagedError(f"it has a step of the unknown kind '{step['step']}'")
 

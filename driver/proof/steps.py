@@ -45,13 +45,17 @@ class Claim:
 
 @dataclass(frozen=True)
 class Solve:
-    """Claims proved on the relaxation of the current box. `keys` identifies that relaxation's rows."""
+    """Claims proved on the relaxation of the current box. `keys` identifies that relaxation's rows.
+
+    With `narrowing`, the reduced costs of a claim on the objective also narrow the box, under that cutoff.
+    """
 
     cutoff: float
     refinement: Refinement
     keys: np.ndarray
     claims: tuple[Claim, ...]
     shared: np.ndarray | None = None
+    narrowing: float | None = None
 
 
 @dataclass(frozen=True)

@@ -26,12 +26,13 @@ _HELD_BACK_ROUNDS = 3
 
 @dataclass(frozen=True)
 class SolvedRelaxation:
-    """`relaxation` is None if propagation proved the box empty."""
+    """`relaxation` is None if propagation proved the box empty. The outcome's seconds cover all `rounds`."""
 
     outcome: Outcome
     refinement: Refinement
     relaxation: Relaxation | None
     cutoff: float
+    rounds: int = 0
 
     @property
     def bound(self) -> float:
@@ -82,4 +83,4 @@ def bound_box(
             break
         refinement = refinement.plus(found)
     assert best is not None
-    return replace(best, outcome=replace(best.outcome, seconds=seconds))
+    return replace(best, outcome=replace(best.outcome, seconds=seconds), rounds=number)

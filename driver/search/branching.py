@@ -1,4 +1,4 @@
-"""Spatial branch and bound, lowest bound first."""
+"""Branch and bound, on integers and on the factors of nonconvex terms."""
 
 from __future__ import annotations
 
@@ -6,160 +6,188 @@ import heapq
 import math
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import dataclass
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
-from hullc.lowering.ir.box import INTEGRALITY, Box
-from hullc.lowering.relax.looseness import looseness, nonconvex_columns, tightened_columns
-from hullc.lowering.relax.relaxer import Relaxer
-from hullc.proof.steps import Branch, Step
-from hullc.search.clock import Clock
-from hullc.search.region import Region, closed_share
+from hullc.lowering.relax.copies import can_copy
+from hullc.proof.steps import Branch
+from hullc.search.nodes import Node, Study, as_node, study
+from hullc.search.payoff import Payoff
+from hullc.search.region import Region
+from hullc.search.splitting import PseudoCosts
 from hullc.search.workers import Workers
 
-# A node is tightened again while a round closes this share of its gap.
-_WORTH_A_ROUND, _NODE_ROUNDS, _NODE_SOLVES = 0.2, 6, 10
-_NARROWEST = 1e-9
+# A task has about this many entries in its programs, and at most this many nodes.
+_ENTRIES, _MOST_NODES = 80_000, 64
+# The most splits of one node that are tried, and the seconds that trying them may take.
+_TRIED, _TRYING = 8, 0.1
+# How often a node in a row may be solved again with more cuts, before it is split.
+_REPEATS = 30
+# One node in this many is a child of the last task's, since feasible points lie deep in the tree.
+_PLUNGE = 4
 
 
 @dataclass(frozen=True)
-class Studied:
-    """A node after its solves. `split` is a column and a value, or None if nothing is left to branch on."""
-
-    region: Region
-    point: np.ndarray | None
-    split: tuple[int, float] | None
-
-
-def study(relaxer: Relaxer, clock: Clock, region: Region) -> Studied:
-    region.contract(relaxer)
-    region.solve(relaxer, clock)
-    for _ in range(_NODE_ROUNDS):
-        before = region.bound
-        if region.closed or clock.stopped():
-            break
-        region.tighten(Workers(relaxer, clock), "selective", _NODE_SOLVES)
-        if closed_share(before, region.bound, region.cutoff) < _WORTH_A_ROUND:
-            break
-    point = region.latest.point if region.latest else None
-    return Studied(
-        replace(region, latest=None), point, None if region.closed else choose_split(region, relaxer)
-    )
-
-
-def choose_split(region: Region, relaxer: Relaxer) -> tuple[int, float] | None:
-    """The column with the most looseness, favouring those that have kept their width.
-
-    It is split between the relaxed point, which that cuts off, and the middle, which shrinks both parts.
-    """
-    if region.latest is None or (relaxation := region.latest.relaxation) is None:
-        return None
-    outcome, box, x = region.latest.outcome, relaxation.box, region.latest.point
-    if split := _integer_split(relaxer.problem.integers, box, x, INTEGRALITY):
-        return split
-    columns = nonconvex_columns(relaxation)
-    if relaxer.problem.plan.tighten:
-        columns = np.union1d(columns, tightened_columns(relaxation))
-    lower, upper = box.lower[columns], box.upper[columns]
-    at = np.clip(np.zeros(len(columns)) if x is None else np.nan_to_num(x[columns]), lower, upper)
-    with np.errstate(all="ignore"):
-        kept = np.nan_to_num((upper - lower) / (relaxer.box.upper - relaxer.box.lower)[columns], nan=1.0)
-        kept = np.maximum(kept, np.minimum((upper - lower) / (1 + np.abs(at)), 1.0) * (kept == 0))
-        middle = (lower + upper + at) / 3
-    away = at + np.where(np.isfinite(lower) & (at - lower < 1), 1.0, np.where(upper - at < 1, -1.0, 0.0)) * (
-        1 + np.abs(at)
-    )
-    values = np.where(np.isfinite(middle), middle, away)
-    scores = np.sqrt(kept)
-    if outcome.x is not None and outcome.z is not None and outcome.status in ("optimal", "inaccurate"):
-        loose = looseness(relaxation, outcome.x, outcome.z)[columns]
-        scores *= loose + 1e-6 * loose.max(initial=0.0) + 1e-300
-    else:
-        scores *= np.where(np.isinf(upper - lower), 1e3, 1.0)
-    scores[(upper - lower <= _NARROWEST * (1 + np.abs(at))) | (np.abs(values) > 1e12)] = 0.0
-    if not scores.any():
-        return _integer_split(relaxer.problem.integers, box, x, -1.0)
-    column, value = int(columns[scores.argmax()]), float(values[scores.argmax()])
-    return column, math.floor(value) + 0.5 if relaxer.problem.is_integer[column] else value
-
-
-def _integer_split(
-    integers: np.ndarray, box: Box, x: np.ndarray | None, least: float
-) -> tuple[int, float] | None:
-    """The integer that is furthest from a whole number, if further than `least`.
-
-    It is split half way between two whole numbers, and propagation then rounds each part's bound inward.
-    """
-    integers = integers[box.lower[integers] < box.upper[integers]]
-    lower, upper = box.lower[integers], box.upper[integers]
-    at = np.clip(np.zeros(len(integers)) if x is None else np.nan_to_num(x[integers]), lower, upper)
-    distance = np.where(np.abs(at) < 1e12, np.abs(at - np.round(at)), -np.inf)
-    if not (distance > least).any():
-        return None
-    best = distance.argmax()
-    return int(integers[best]), float(min(np.floor(at[best]), upper[best] - 1)) + 0.5
-
-
-class Tree:
-    """The open nodes under a root. `bound` is the least over all leaves, those being studied included."""
-
-    def __init__(self, root: Region, workers: Workers) -> None:
-        self.workers, self.nodes = workers, 0
-        self._open: list[tuple[float, int, Region, list[Step]]] = []
-        self._running: dict[Future[Any], tuple[Region, list[Step]]] = {}
-        self._order = count()
-        self._finished = math.inf
-        self._expand(Studied(root, None, choose_split(root, workers.relaxer)), root.steps)
+class _Open:
+    node: Node
+    repeats: int = 0
 
     @property
     def bound(self) -> float:
-        waiting = [region.bound for region, _ in self._running.values()] + [
-            node[0] for node in self._open[:1]
-        ]
-        return min([self._finished, *waiting])
+        return self.node.region.bound
 
-    def advance(self, cutoff: float, offer: Callable[[np.ndarray], None]) -> bool:
-        """Study some more nodes, offering their relaxed points. Returns False when none is left."""
-        while self._open and len(self._running) < self.workers.count:
-            bound, _, region, steps = heapq.heappop(self._open)
-            region.lower_cutoff(cutoff)
-            if region.closed:
-                self._finished = min(self._finished, bound)
-            else:
-                self._running[self.workers.submit(study, region.descendant())] = region, steps
+
+@dataclass(frozen=True)
+class _Plan:
+    """The places, among a parent's splits, of those to try. With none, it is solved again."""
+
+    parent: _Open
+    places: list[int]
+
+
+class Tree:
+    """The open nodes under a root. `bound` is the least over all leaves, those being studied included.
+
+    Nodes are taken lowest bound first. A split is chosen by pseudo-costs; one that has no record yet is tried
+    beside it, and the better is kept (reliability branching: Achterberg, Koch and Martin 2005).
+    """
+
+    def __init__(self, root: Region, workers: Workers) -> None:
+        assert root.latest and root.latest.relaxation
+        self.workers, self.nodes, problem = workers, 0, workers.relaxer.problem
+        self._open: list[tuple[float, float, int, _Open]] = []
+        self._plunging: list[_Open] = []
+        self._running: dict[Future[Any], list[_Plan]] = {}
+        self._order, self._finished = count(), math.inf
+        self._costs, self._payoff = PseudoCosts(problem.is_integer), Payoff(root.latest.outcome.seconds)
+        # A certificate is replayed one node at a time, and must then meet the very same boxes.
+        alone = root.recording or not can_copy(problem) or (problem.lifting and root.refinement.matrices)
+        entries = root.latest.relaxation.program.A.nnz + problem.size
+        self._room = 1 if alone else 1 << int(np.clip(_ENTRIES // entries, 4, _MOST_NODES)).bit_length() - 1
+        self._keep(_Open(as_node(workers.relaxer, root)))
+
+    @property
+    def bound(self) -> float:
+        running = (plan.parent.bound for plans in self._running.values() for plan in plans)
+        waiting = [each.bound for each in self._plunging] + [entry[0] for entry in self._open[:1]]
+        return min([self._finished, *running, *waiting])
+
+    def advance(self, cutoff: float, offer: Callable[[list[Node]], None]) -> bool:
+        """Study some more nodes, and offer those with a relaxed point. Returns False when none is left."""
+        while (self._open or self._plunging) and len(self._running) < self.workers.count:
+            self._submit(cutoff)
         if not self._running:
             return False
-        for future, studied in self.workers.finished(list(self._running)):
-            region, steps = self._running.pop(future)
-            if studied is None:
-                self._retry(region, steps)
+        for future, result in self.workers.finished(list(self._running)):
+            plans = self._running.pop(future)
+            if result is None:
+                self._retry(plans)
                 continue
-            self.nodes += 1
-            steps += studied.region.steps
-            self._expand(studied, steps)
-            if studied.point is not None and not self.workers.clock.stopped():
-                offer(studied.point)
+            nodes, seconds = result
+            self.nodes += len(nodes)
+            self._payoff.spent(nodes, seconds)
+            studied = iter(nodes)
+            families = [self._adopt(plan, list(islice(studied, 2 * len(plan.places) or 1))) for plan in plans]
+            self._file(families, cutoff)
+            if not self.workers.clock.stopped():
+                offer([node for node in nodes if node.point is not None])
         return True
 
-    def _retry(self, region: Region, steps: list[Step]) -> None:
-        if len(self.workers.lost) > 10 * self.workers.count:
-            self._finished = min(self._finished, region.bound)
-        else:
-            heapq.heappush(self._open, (region.bound, next(self._order), region, steps))
+    def _submit(self, cutoff: float) -> None:
+        thorough = self._payoff.wants_tightening()
+        plans: list[_Plan] = []
+        regions: list[Region] = []
+        while (self._plunging or self._open) and len(regions) < (1 if thorough else max(self._room - 1, 1)):
+            parent = self._plunging.pop() if self._plunging else heapq.heappop(self._open)[-1]
+            parent.node.region.lower_cutoff(cutoff)
+            if parent.node.region.closed:
+                self._finished = min(self._finished, parent.bound)
+                continue
+            tried = min(_TRIED, _TRYING / (2 * self._payoff.node_seconds))
+            if self._room > 1:
+                tried = min(tried, (self._room - len(regions)) // 2)
+            plans.append(self._plan(parent, 1 if thorough else max(int(tried), 1)))
+            regions += _children(plans[-1])
+        if plans:
+            self._running[self.workers.submit(study, Study(regions, self._room, thorough))] = plans
 
-    def _expand(self, studied: Studied, steps: list[Step]) -> None:
-        region = studied.region
-        if studied.split is None:
-            self._finished = min(self._finished, region.bound)
-            return
-        branch = Branch(*studied.split)
-        if region.recording:
-            steps.append(branch)
-        below, above = region.descendant(), region.descendant()
-        below.box.upper[branch.column] = above.box.lower[branch.column] = branch.value
-        for child, child_steps in ((below, branch.below), (above, branch.above)):
-            child.priorities.promise[:] = np.maximum(child.priorities.promise, 0.3)
-            heapq.heappush(self._open, (child.bound, next(self._order), child, child_steps))
+    def _plan(self, parent: _Open, most: int) -> _Plan:
+        if (splits := parent.node.splits) is None or _needs_cuts_only(parent):
+            return _Plan(parent, [])
+        places = self._costs.best(splits, most)
+        for place in places:
+            self._costs.plan(splits.columns[place])
+        return _Plan(parent, places)
+
+    def _adopt(self, plan: _Plan, nodes: list[Node]) -> list[_Open]:
+        """The parent's successors, out of the nodes that were studied for it."""
+        parent, region = plan.parent.node, plan.parent.node.region
+        if not plan.places or parent.splits is None:
+            region.steps += nodes[0].region.steps
+            nodes[0].region.steps = region.steps
+            return [_Open(nodes[0], plan.parent.repeats + 1)]
+        merits = []
+        for place, below, above in zip(plan.places, nodes[::2], nodes[1::2], strict=True):
+            gains = _gain(parent, below), _gain(parent, above)
+            self._costs.learn(parent.splits.columns[place], parent.splits.amounts[place], gains)
+            self._payoff.branched(parent, gains)
+            least = 1e-3 * region.scale.tolerance(parent.value) if parent.value > -math.inf else 1.0
+            merits.append(max(gains[0], least) * max(gains[1], least))
+        best = int(np.argmax(merits))
+        place, (below, above) = plan.places[best], nodes[2 * best : 2 * best + 2]
+        column, value = int(parent.splits.columns[place]), float(parent.splits.values[place])
+        region.record(Branch(column, value, below.region.steps, above.region.steps))
+        return [_Open(below), _Open(above)]
+
+    def _file(self, families: list[list[_Open]], cutoff: float) -> None:
+        """The first families carry the plunges on, each by its better child. With no incumbent, most do."""
+        wanted = self._room // 2 if cutoff == math.inf else self._room // (2 * _PLUNGE)
+        wanted = max(wanted, cutoff == math.inf)
+        for family in families:
+            family.sort(key=lambda child: child.node.value)
+            for child in family:
+                plunges = child is family[0] and len(self._plunging) < wanted and child.bound > -math.inf
+                self._keep(child, plunges)
+
+    def _keep(self, each: _Open, plunges: bool = False) -> None:
+        splits = each.node.splits
+        if splits is None or not (len(splits.columns) or _needs_cuts_only(each)):
+            self._finished = min(self._finished, each.bound)
+        elif plunges:
+            self._plunging.append(each)
+        else:
+            heapq.heappush(self._open, (each.bound, each.node.value, next(self._order), each))
+
+    def _retry(self, plans: list[_Plan]) -> None:
+        for plan in plans:
+            if len(self.workers.lost) > 10 * self.workers.count:
+                self._finished = min(self._finished, plan.parent.bound)
+            else:
+                self._keep(plan.parent)
+
+
+def _needs_cuts_only(each: _Open) -> bool:
+    node = each.node
+    nothing_to_split = node.splits is None or node.splits.is_true or not len(node.splits.columns)
+    return node.has_cuts and each.repeats < _REPEATS and nothing_to_split
+
+
+def _children(plan: _Plan) -> list[Region]:
+    region, splits = plan.parent.node.region, plan.parent.node.splits
+    if not plan.places or splits is None:
+        return [region.descendant()]
+    children = []
+    for place in plan.places:
+        below, above, column = region.descendant(), region.descendant(), splits.columns[place]
+        below.box.upper[column] = min(below.box.upper[column], splits.values[place])
+        above.box.lower[column] = max(above.box.lower[column], splits.values[place])
+        children += [below, above]
+    return children
+
+
+def _gain(parent: Node, child: Node) -> float:
+    """How far a split has raised the bound of the relaxation. A first bound counts as an endless gain."""
+    return child.first - parent.value if child.first > parent.value else 0.0

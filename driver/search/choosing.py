@@ -38,6 +38,10 @@ class TighteningPriorities:
     def copy(self) -> TighteningPriorities:
         return TighteningPriorities(self.score.copy(), self.level.copy(), self.promise.copy())
 
+    def renewed(self) -> TighteningPriorities:
+        """A copy for a part of the box, in which every column has some promise again."""
+        return replace(self.copy(), promise=np.maximum(self.promise, 0.3))
+
     def batches(
         self, solved: SolvedRelaxation, template: Batch, solves: float, jobs: int
     ) -> list[list[Batch]]:

@@ -30,7 +30,7 @@ class Outcome:
     """`bound` is proved by `z`: it is inf if the program is infeasible, and -inf if nothing is proved.
 
     `unbounded` lists the columns that stood in the way of a proof. With `by_box`, the box alone proves
-    `bound`, and `z` is kept for its prices.
+    `bound`, and `z` is kept for its prices. `slopes` are those of the `Proof`.
     """
 
     bound: float
@@ -40,6 +40,11 @@ class Outcome:
     seconds: float = 0.0
     unbounded: tuple[int, ...] = ()
     by_box: bool = False
+    slopes: np.ndarray | None = None
+
+    @property
+    def has_point(self) -> bool:
+        return self.x is not None and self.z is not None and self.status in ("optimal", "inaccurate")
 
     @property
     def proof(self) -> np.ndarray | None:
@@ -49,7 +54,7 @@ class Outcome:
 
 def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
     solve = backend(effort.solver)
-    best, seconds, scale = Outcome(-math.inf, "stopped"), 0.0, Scale.of_program(program)
+    best, seconds = Outcome(-math.inf, "stopped"), 0.0
     # A large semidefinite solve takes minutes and always ends a little short, so it is repeated less readily.
     loss = max(effort.loss, 3e-4) if len(program.cones.hermitian) > 600 else effort.loss
     for attempt in range(effort.attempts if SOLVERS[effort.solver].retries else 1):
@@ -66,9 +71,9 @@ def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
             return Outcome(math.inf, "infeasible", None, solution.z, seconds)
         proof = certify(program, solution.z)
         if proof.bound > best.bound or best.z is None:
-            best = Outcome(proof.bound, solution.status, solution.x, solution.z, 0.0, proof.unbounded)
+            best = Outcome(proof.bound, solution.status, solution.x, solution.z, 0.0, proof.unbounded, False, proof.slopes)
         if solution.x is not None and solution.status in ("optimal", "inaccurate"):
-            value = program.objective(solution.x)
+            value, scale = program.objective(solution.x), Scale.of_program(program)
             if value - best.bound <= scale.share_of(value, loss) + scale.noise(value, 1e-7):
                 break
     return replace(_no_worse_than_box(program, best), seconds=seconds)
@@ -86,4 +91,4 @@ def _no_worse_than_box(program: Program, outcome: Outcome) -> Outcome:
     if (bound := certify(program, nothing).bound) <= outcome.bound:
         return outcome
     z = nothing if outcome.z is None or outcome.bound == -math.inf else outcome.z
-    return replace(outcome, bound=bound, z=z, by_box=True)
+    return replace(outcome, bound=bound, z=z, by_box=True, slopes=None)

@@ -57,20 +57,21 @@ class Region:
     def closed(self) -> bool:
         return self.bound >= self.cutoff
 
+    def close(self) -> None:
+        """It was proved that no point is left under the cutoff."""
+        self.bound = max(self.bound, self.cutoff)
+
     def descendant(self) -> Region:
-        """The same box and bound, with a record of its own. It may go to a worker, which has one core."""
-        return replace(
-            self,
-            effort=replace(self.effort, threads=1),
-            box=self.box.copy(),
-            priorities=self.priorities.copy(),
-            steps=[],
-            latest=None,
-        )
+        """The same box and bound, with a record of its own. It may go to a worker, which has one core.
+
+        The two share their `priorities`, until one is given others.
+        """
+        effort = self.effort if self.effort.threads == 1 else replace(self.effort, threads=1)
+        return replace(self, effort=effort, box=self.box.copy(), steps=[], latest=None)
 
     def trial(self) -> Region:
         """A descendant whose cutoff may be lowered, and whose bound will hold here too."""
-        trial = replace(self.descendant(), effort=self.effort, latest=self.latest)
+        trial = replace(self.descendant(), effort=self.effort, priorities=self.priorities.copy(), latest=self.latest)
         self.record(Trial(trial.steps))
         return trial
 
@@ -93,7 +94,7 @@ class Region:
         try:
             self.box = relaxer.propagator.contract(self.box.meet(relaxer.box), self.cutoff)
         except EmptyBoxError:
-            self.bound = max(self.bound, self.cutoff)
+            self.close()
 
     @property
     def heavy(self) -> bool:
@@ -101,18 +102,21 @@ class Region:
         program = self.latest.relaxation.program if self.latest and self.latest.relaxation else None
         return program is not None and clique_work(program) > _HEAVY
 
+    @property
+    def effort_now(self) -> Effort:
+        """A second attempt pays only if the first loses a noticeable part of what is left to prove."""
+        if not (left := (self.cutoff - self.bound) / self.scale.size(self.cutoff)) < math.inf:
+            return self.effort
+        if self.heavy and left > 100 * _COARSE:
+            return replace(self.effort, tolerance=_COARSE, loss=min(0.05 * left, 1e-3))
+        return replace(self.effort, loss=min(0.02 * left, 1e-3))
+
     def solve(self, relaxer: Relaxer, clock: Clock) -> None:
         """The cutoff row is there so that the duals fit the subproblems, but too loose to matter."""
         if self.closed or clock.stopped():
             return
-        effort, heavy, size = self.effort, self.heavy, self.scale.size(self.cutoff)
+        effort, heavy = self.effort_now, self.heavy
         loose = self.cutoff + self.scale.tolerance(self.cutoff, 1.0)
-        if self.cutoff < math.inf and self.bound > -math.inf:
-            # A second attempt pays only if the first loses a noticeable part of what is left to prove.
-            left = (self.cutoff - self.bound) / size
-            effort = replace(effort, loss=min(0.02 * left, 1e-3))
-            if heavy and left > 100 * _COARSE:
-                effort = replace(effort, tolerance=_COARSE, loss=min(0.05 * left, 1e-3))
         rounds = 0 if heavy else _SEPARATION_ROUNDS
         self.adopt(latest := bound_box(relaxer, self.box, self.refinement, effort, clock, rounds, loose))
         # Its cuts wait for the next round's solve.
@@ -163,7 +167,7 @@ class Region:
         self.record(Fork(tuple(narrowed.steps for narrowed in results)))
         for narrowed in results:
             if narrowed.box is None:
-                self.bound = max(self.bound, self.cutoff)
+                self.close()
             else:
                 self.box = self.box.meet(narrowed.box)
 

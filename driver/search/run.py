@@ -16,11 +16,13 @@ from hullc.lowering.points.scale import RESOLUTION, Scale
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.proof.steps import Step
+from hullc.search.alternatives import alternatives, pays_better
 from hullc.search.bounding import SolvedRelaxation, bound_box
 from hullc.search.branching import Tree
 from hullc.search.choosing import TighteningPriorities, open_columns
 from hullc.search.clock import Clock
 from hullc.search.incumbent import Incumbent
+from hullc.search.nodes import Node
 from hullc.search.pace import Pace
 from hullc.search.proving import Effort
 from hullc.search.region import Region, Strategy, closed_share
@@ -33,11 +35,16 @@ _IDLE_NODES = 500
 # A nearer cutoff is tried only if the time left has room for fewer solves than this. With more, branching can
 # close a gap that tightening no longer moves.
 _FEW_SOLVES = 600
+# A round of tightening is slow if it closes less than this share of the gap. Cheap nodes raise the bar.
+_SLOW, _SLOW_BESIDE_NODES = 0.03, 0.15
 
 
 @dataclass(frozen=True)
 class Goal:
-    """`gap` is in percent. `known` is a box proved earlier, for objectives up to `known_cutoff`."""
+    """`gap` is in percent. `known` is a box proved earlier, for objectives up to `known_cutoff`.
+
+    With `try_matrices`, those that lifting found are used only if they pay.
+    """
 
     solver: str = DEFAULT_SOLVER
     rounds: int | None = None
@@ -49,6 +56,7 @@ class Goal:
     recording: bool = False
     known: Box | None = None
     known_cutoff: float = math.inf
+    try_matrices: bool = False
 
 
 class Search:
@@ -124,7 +132,7 @@ class Search:
     def run(self) -> None:
         region, goal = self.region, self.goal
         self.root = bound_box(
-            self.relaxer, goal.known and region.box, Refinement(), region.effort, self.clock
+            self.relaxer, goal.known and region.box, Refinement(matrices=not goal.try_matrices), region.effort, self.clock
         )
         self.solver_seconds = self.root.outcome.seconds
         region.adopt(self.root)
@@ -132,6 +140,8 @@ class Search:
         if self.incumbent:
             self.report("root")
             self._first_incumbent(self.incumbent)
+        if goal.gap is not None and not self._done():
+            self._choose_relaxation(self.root)
         self.report("solve")
         if (not goal.rounds and goal.gap is None) or self._done():
             return
@@ -148,6 +158,23 @@ class Search:
         self.solver_seconds += (
             time.perf_counter() - started + local - (self.incumbent.seconds if self.incumbent else 0.0)
         )
+
+    def _choose_relaxation(self, plain: SolvedRelaxation) -> None:
+        """Solve the root in the other ways on trial, keep the best bound, and go on with the way that pays."""
+        region, chosen, self.root = self.region, plain, plain
+        for refinement in alternatives(plain):
+            if self._done():
+                break
+            clock, box = Clock(self.clock.left / 3, self.clock.stopped), self.goal.known and region.box
+            other = bound_box(self.relaxer, box, refinement, region.effort, clock, 0)
+            self.solver_seconds += other.outcome.seconds
+            region.adopt(other)
+            if other.bound > self.root.bound:
+                self.root = other
+            chosen = other if pays_better(other, chosen, self.cutoff) else chosen
+        region.adopt(chosen)
+        if self.root is not plain and (x := self.root.point) is not None:
+            self._offer(x)
 
     def _done(self) -> bool:
         """Asked for every bound, tightening goes on for the bounds' own sake after the gap is closed."""
@@ -183,9 +210,21 @@ class Search:
             ):
                 improve(self.clock, guess)
 
+    def _offer_nodes(self, nodes: list[Node]) -> None:
+        """The best of the points that are true to their terms, or else the one that is nearest to that."""
+        rank = {
+            (0.0 if node.splits.is_true else node.splits.misfit, node.value): node.point
+            for node in nodes
+            if node.splits and node.point is not None
+        }
+        if rank:
+            self._offer(rank[min(rank)])
+
     def _tighten(self, workers: Workers) -> None:
         goal, idle = self.goal, 0
         limit = math.inf if goal.rounds is None else goal.rounds
+        # Where the author names nothing to tighten, nodes are cheap, and the tree is the better use of time.
+        patient = goal.gap is None or bool(self.relaxer.problem.plan.tighten)
         while self.rounds < limit and not self._done():
             self._choose_cutoff()
             region = self._working
@@ -201,9 +240,9 @@ class Search:
             if region.latest and (x := region.latest.point) is not None and goal.gap is not None:
                 self._offer(x)
             self.report("tighten")
-            slow = goal.gap is not None and closed_share(before, region.bound, region.cutoff) < 0.03
+            slow = goal.gap is not None and closed_share(before, region.bound, region.cutoff) < (_SLOW if patient else _SLOW_BESIDE_NODES)
             idle = idle + 1 if slow or moved < 1e-3 else 0
-            if idle >= (1 if goal.strategy != "selective" else min(2 + columns // 12, 12)):
+            if idle >= (1 if goal.strategy != "selective" else min(2 + columns // 12, 12) if patient else 1):
                 break
 
     def _choose_cutoff(self) -> None:
@@ -234,11 +273,11 @@ class Search:
         return bound >= trial.cutoff
 
     def _branch(self, workers: Workers) -> None:
-        if self._working.latest is None:
+        if self._working.latest is None or self._working.latest.relaxation is None:
             return
         tree = self._tree = Tree(self._working, workers)
         mark, marked = self.bound, 0
-        while not self.clock.stopped() and not self.reached and tree.advance(self.cutoff, self._offer):
+        while not self.clock.stopped() and not self.reached and tree.advance(self.cutoff, self._offer_nodes):
             self.report("branch")
             if closed_share(mark, self.bound, self.cutoff) > 1e-3:
                 mark, marked = self.bound, tree.nodes

@@ -12,14 +12,19 @@ INTEGRALITY = 1e-6
 
 @dataclass(frozen=True)
 class Box:
+    """A box of many copies of a problem has `crossed`. It marks each column whose bounds have crossed, which
+    proves that column's copy empty. That copy's bounds then mean nothing, and the others go on."""
+
     lower: np.ndarray
     upper: np.ndarray
+    crossed: np.ndarray | None = None
 
     def copy(self) -> Box:
-        return Box(self.lower.copy(), self.upper.copy())
+        return Box(self.lower.copy(), self.upper.copy(), None if self.crossed is None else self.crossed.copy())
 
     def meet(self, other: Box) -> Box:
-        return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+        crossed = None if self.crossed is None else self.crossed.copy()
+        return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper), crossed)
 
     def round_inward(self, integers: np.ndarray) -> None:
         """Move the bounds of these columns to whole numbers, in place. No whole number between them is lost.

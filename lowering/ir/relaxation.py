@@ -94,6 +94,11 @@ class Relaxation:
         values[self.columns[not_weights]] = x[not_weights]
         return values
 
+    def box_of(self, box: Box) -> Box:
+        """Bounds on the program's columns as bounds on the problem's."""
+        lower, upper = self.to_problem(box.lower), self.to_problem(box.upper)
+        return Box(np.fmax(lower, -np.inf), np.fmin(upper, np.inf))
+
     def to_program(self, values: np.ndarray) -> np.ndarray:
         """A true point over the program's columns. Its weights interpolate multilinearly."""
         parts = [values]

@@ -211,7 +211,12 @@ def _state_bounds(rows: Rows, box: Box) -> bool:
 def _check(box: Box) -> None:
     """Each bound holds for every feasible point, so two that cross prove that there is none."""
     crossed = np.flatnonzero(box.lower > box.upper)
+    if not len(crossed):
+        return
     lower, upper = box.lower[crossed], box.upper[crossed]
-    if (lower - upper > _CROSSING * np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0)).any():
+    proved = lower - upper > _CROSSING * np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0)
+    if box.crossed is not None:
+        box.crossed[crossed[proved]] = True
+    elif proved.any():
         raise EmptyBoxError
     box.lower[crossed], box.upper[crossed] = upper, lower

@@ -29,12 +29,14 @@ class Refinement:
     "tangent" and "hyperbola" pools belong to a group of atoms, and hold its line and then a side and slope,
     or a point. A "plane" pool belongs to a junction, and holds its instance and a direction. The "rows" pool
     lists the held-back rows that are in use; with `whole`, all of them are. The "row product" pool is
-    described in `row_products.py`. Without `matrices`, those that `--lift` found get no rows.
+    described in `row_products.py`. Without `matrices`, those that `--lift` found get no rows. Without
+    `hulls`, every product gets McCormick's rows, whatever its encoding.
     """
 
     pools: Mapping[tuple[str, int], np.ndarray] = field(default_factory=dict)
     whole: bool = False
     matrices: bool = True
+    hulls: bool = True
 
     def plus(self, found: Mapping[tuple[str, int], np.ndarray]) -> Refinement:
         pools = dict(self.pools)

@@ -40,6 +40,7 @@ class Relaxer:
         self._static = sort_rows(problem.rows, problem, self._finder, hold_back=True)
         self._cliques = [clique_block(problem, cliques) for cliques in problem.cliques]
         self._lifted = problem.lifting and LiftedRows(problem.lifting, problem.owner)
+        self._without_hulls = replace(problem, products=replace(problem.products, junctions=()))
         self._square_of = problem.arguments_of("square", 1)[:, 0]
         # The columns whose bounds the solver always sees. Those of the rest are implied by its rows.
         self._shown = np.isfinite(problem.box.lower) | np.isfinite(problem.box.upper)
@@ -83,7 +84,7 @@ class Relaxer:
                 shown[site.z] |= rule.states_range
             emit_perspectives(emit, problem, box, needs)
             for rule in RULES.values():
-                rule.joint_envelope(emit, problem, box, needs)
+                rule.joint_envelope(emit, problem if refinement.hulls else self._without_hulls, box, needs)
             refinement.emit(emit, problem, box)
 
             program, columns, ordered = assemble(

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
+from hullc.lowering.ir.arrays import ramps
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.lifting import RowProducts
 from hullc.lowering.ir.products import Junction
@@ -22,6 +25,8 @@ _VIOLATION = 1e-7
 # Coefficients in one separation LP, and held-back rows added in one round.
 _LP_ENTRIES = 2_000_000
 _ROWS_A_ROUND = 400
+# A thinned pool keeps the latest cuts of each term, and the products of rows that are nearly tight.
+_CUTS_A_TERM, _SLACK = 8, 1e-3
 
 
 def separate(relaxation: Relaxation, x: np.ndarray, held_back: Rows, refinement: Refinement) -> Pools:
@@ -30,7 +35,7 @@ def separate(relaxation: Relaxation, x: np.ndarray, held_back: Rows, refinement:
     found: Pools = {}
     with np.errstate(all="ignore"):
         for number, junction in enumerate(problem.products.junctions):
-            if junction.encoding.method == "cuts":
+            if junction.encoding.method == "cuts" and refinement.hulls:
                 found["plane", number] = _hull_planes(junction, x, box)
         if not problem.plan.linear:
             found |= _cuts_of_rules(relaxation, x)
@@ -39,6 +44,22 @@ def separate(relaxation: Relaxation, x: np.ndarray, held_back: Rows, refinement:
         if problem.lifting and len(problem.lifting.row_products.factors):
             found[POOL] = _violated_products(problem.lifting.row_products, relaxation, x, refinement)
     return {key: lines for key, lines in found.items() if len(lines)}
+
+
+def thinned(refinement: Refinement, relaxation: Relaxation, x: np.ndarray) -> Refinement:
+    """Without the cuts that a part of the box is unlikely to need. Separation brings back any that it does."""
+    pools, lifting = dict(refinement.pools), relaxation.problem.lifting
+    for key, pool in refinement.pools.items():
+        lines = pool[:, 0].astype(np.int64)
+        if key == POOL and lifting:
+            with np.errstate(all="ignore"):
+                misses = excesses(lifting.row_products, x, relaxation.box)
+            pools[key] = pool[misses[lines, (pool[:, 1] < 0).astype(np.int64)] > -_SLACK]
+        elif key[0] != "rows":
+            latest_first = np.argsort(-lines, kind="stable")[::-1]
+            is_recent = ramps(np.unique(lines, return_counts=True)[1]) < _CUTS_A_TERM
+            pools[key] = pool[np.sort(latest_first[is_recent])]
+    return replace(refinement, pools={key: pool for key, pool in pools.items() if len(pool)})
 
 
 def _hull_planes(junction: Junction, x: np.ndarray, box: Box) -> np.ndarray:

@@ -1,0 +1,100 @@
+"""A problem laid out several times side by side, so that one array operation works on as many boxes.
+
+Column c of copy k is column c + k * size. The copies share no column and no row, and the objective has a row
+for each. Every table of the problem keeps its order within a copy, and has the copies end to end.
+"""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from hullc.lowering.ir.atoms import Atoms
+from hullc.lowering.ir.box import Box
+from hullc.lowering.ir.coefficients import Coefficients
+from hullc.lowering.ir.enclosure import Enclosure
+from hullc.lowering.ir.lifting import Lifting, RowProducts
+from hullc.lowering.ir.problem import Problem
+from hullc.lowering.ir.products import Junction, Products
+from hullc.lowering.ir.rows import Rows
+from hullc.lowering.ir.variables import Hermitian, Indexed
+
+
+def can_copy(problem: Problem) -> bool:
+    """Rows in lb() and ub() are filled from the model's own tables, which know of one copy only."""
+    has_matrix = any(isinstance(variable, Hermitian) for variable in problem.variables.values())
+    return not (problem.dynamic.patterns or has_matrix)
+
+
+def side_by_side(problem: Problem, count: int) -> Problem:
+    """Without the matrices that `--lift` found: their solves are too dear for this to matter."""
+    copies, products = _Copies(problem.size, count), problem.products
+    junctions = tuple(
+        Junction(each.encoding, copies.columns(each.factors), copies.columns(each.products))
+        for each in products.junctions
+    )
+    return Problem(
+        plan=problem.plan,
+        statements=problem.statements,
+        reading=problem.reading,
+        variables={name: copies.variable(variable) for name, variable in problem.variables.items()},
+        atoms=tuple(map(copies.atoms, problem.atoms)),
+        owner=copies.values(problem.owner),
+        live=copies.values(problem.live),
+        declared=copies.box(problem.declared),
+        box=copies.box(problem.box),
+        objective=replace(problem.objective, row=copies.rows(problem.objective.row)),
+        rows=copies.rows(problem.rows),
+        dynamic=problem.dynamic,
+        products=Products(copies.columns(products.pairs), junctions, ()),
+        cliques=(),
+        warnings=(),
+        lifting=problem.lifting and copies.lifting(problem.lifting),
+    )
+
+
+class _Copies:
+    def __init__(self, size: int, count: int) -> None:
+        self.size, self.count = size, count
+
+    def values(self, values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values] * self.count)
+
+    def columns(self, columns: np.ndarray) -> np.ndarray:
+        return np.concatenate([columns + number * self.size for number in range(self.count)])
+
+    def box(self, box: Box) -> Box:
+        return Box(self.values(box.lower), self.values(box.upper))
+
+    def enclosure(self, numbers: Enclosure) -> Enclosure:
+        return Enclosure.joined([numbers] * self.count)
+
+    def coefficients(self, terms: Coefficients) -> Coefficients:
+        starts = np.concatenate([[0], np.cumsum(self.values(np.diff(terms.starts)))])
+        return Coefficients(starts, self.columns(terms.columns), self.enclosure(terms.entries), self.size * self.count)
+
+    def rows(self, rows: Rows) -> Rows:
+        rest = map(self.values, (rows.equal, rows.sign, *rows.origin))
+        return Rows(self.coefficients(rows.coefficients), self.enclosure(rows.limit), *rest)
+
+    def atoms(self, atoms: Atoms) -> Atoms:
+        return replace(
+            atoms,
+            columns=self.columns(atoms.columns),
+            arguments=self.columns(atoms.arguments),
+            constant=self.enclosure(atoms.constant),
+            coefficients=None if atoms.coefficients is None else self.coefficients(atoms.coefficients),
+        )
+
+    def variable(self, variable: Indexed | Hermitian) -> Indexed:
+        assert isinstance(variable, Indexed)
+        copied = copy(variable)
+        copied.parts = tuple(map(self.columns, variable.parts))
+        return copied
+
+    def lifting(self, lifting: Lifting) -> Lifting:
+        offers = lifting.row_products
+        copied = RowProducts(self.rows(offers.rows), self.columns(offers.factors), self.coefficients(offers.products))
+        return Lifting((), self.rows(lifting.expansions.none()), copied)

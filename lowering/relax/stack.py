@@ -1,0 +1,163 @@
+"""Propagates and relaxes many boxes of one problem at once, and gives each its own program."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hullc.lowering.ir.box import Box
+from hullc.lowering.ir.program import Cones, Errors, Program
+from hullc.lowering.ir.relaxation import Relaxation
+from hullc.lowering.relax.copies import side_by_side
+from hullc.lowering.relax.refinement import Refinement
+from hullc.lowering.relax.relaxer import Relaxer
+from hullc.lowering.relax.row_products import POOL
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The program of one box, and its `rows` and `columns` in that of the whole stack."""
+
+    program: Program
+    rows: np.ndarray | slice
+    columns: np.ndarray | slice
+
+
+class Stack:
+    """Room for `count` boxes. Fewer may be given. `relaxer` works on all the copies, or is the problem's own
+    if there is one."""
+
+    def __init__(self, single: Relaxer, count: int) -> None:
+        self.count, self._problem, self._held_back = count, single.problem, len(single.held_back)
+        self.relaxer = single if count == 1 else Relaxer(side_by_side(single.problem, count))
+
+    def joined(self, boxes: Sequence[Box]) -> Box:
+        """Spare copies repeat the first box."""
+        if self.count == 1:
+            return boxes[0]
+        boxes = [*boxes, *[boxes[0]] * (self.count - len(boxes))]
+        lower, upper = np.concatenate([box.lower for box in boxes]), np.concatenate([box.upper for box in boxes])
+        return Box(lower, upper, np.zeros(len(lower), dtype=bool))
+
+    def boxes(self, box: Box) -> list[Box | None]:
+        """None for a copy that has no feasible point."""
+        if box.crossed is None:
+            return [box]
+        lower, upper, crossed = (part.reshape(self.count, -1) for part in (box.lower, box.upper, box.crossed))
+        sides = zip(lower, upper, crossed.any(axis=1).tolist(), strict=True)
+        return [None if empty else Box(least.copy(), most.copy()) for least, most, empty in sides]
+
+    def _lines(self, key: tuple[str, int]) -> int:
+        """The length of the table whose lines a pool names, in one copy."""
+        problem, (kind, number) = self._problem, key
+        if key == POOL and problem.lifting:
+            return len(problem.lifting.row_products.factors)
+        if kind == "plane":
+            return len(problem.products.junctions[number].factors)
+        return self._held_back if kind == "rows" else len(problem.atoms[number].columns)
+
+    def refinement(self, refinements: Sequence[Refinement]) -> Refinement:
+        """They may differ only in their pools."""
+        if self.count == 1:
+            return refinements[0]
+        parts = defaultdict(list)
+        for number, refinement in enumerate(refinements):
+            for key, pool in refinement.pools.items():
+                parts[key].append((number, pool))
+        pools = {}
+        for key, listed in parts.items():
+            pools[key] = np.concatenate([pool for _, pool in listed])
+            numbers = np.repeat([number for number, _ in listed], [len(pool) for _, pool in listed])
+            pools[key][:, 0] += numbers * self._lines(key)
+        return replace(refinements[0], pools=pools, matrices=False)
+
+    def refinements(self, refinement: Refinement) -> list[Refinement]:
+        """The inverse of `refinement`."""
+        if self.count == 1:
+            return [refinement]
+        pools: list[dict[tuple[str, int], np.ndarray]] = [{} for _ in range(self.count)]
+        for key, pool in refinement.pools.items():
+            pool = pool[np.argsort(pool[:, 0] // self._lines(key), kind="stable")]
+            numbers, pool[:, 0] = np.divmod(pool[:, 0], self._lines(key))
+            starts = np.searchsorted(numbers, np.arange(self.count + 1)).tolist()
+            for number in np.flatnonzero(np.diff(starts)).tolist():
+                pools[number][key] = pool[starts[number] : starts[number + 1]]
+        return [replace(refinement, pools=each) for each in pools]
+
+    def pieces(self, relaxation: Relaxation, wanted: int) -> list[Piece]:
+        """Those of the first copies. Each has its copy's cones, columns and terms of the objective.
+
+        So it is the relaxation of that box alone. It keeps the error of the constant for all the copies,
+        and loses any cone that has no entry; both only weaken it.
+        """
+        program, size = relaxation.program, self._problem.size
+        if self.count == 1:
+            return [Piece(program, slice(None), slice(None))]
+        subjects = [np.repeat(weights.subjects, weights.columns.shape[1]) for weights in relaxation.weights]
+        of_columns = np.concatenate([np.arange(size * self.count), *subjects])[relaxation.columns] // size
+        cones, lengths = program.cones, np.diff(program.A.indptr)
+        heights = np.concatenate([np.ones(cones.linear, dtype=np.int64), cones.second_order])
+        cone_of_rows = np.repeat(np.arange(len(heights)), heights)
+        of_cones = np.full(len(heights), self.count)
+        of_cones[np.repeat(cone_of_rows, lengths)] = of_columns[program.A.indices]
+
+        rows, columns = _Sorted(of_cones[cone_of_rows], self.count), _Sorted(of_columns, self.count)
+        matrices = _diagonal_blocks(program.A, rows, columns, wanted)
+        errors = program.errors
+        doubts = [None] * wanted if errors.A is None else _diagonal_blocks(errors.A, rows, columns, wanted)
+        zero, nonnegative = (
+            np.bincount(part, minlength=self.count).tolist()
+            for part in (of_cones[: cones.zero], of_cones[cones.zero : cones.linear])
+        )
+        leeway, of_cost = np.broadcast_to(errors.b, program.b.shape), np.broadcast_to(errors.cost, program.cost.shape)
+        pieces = []
+        for number, (matrix, doubt) in enumerate(zip(matrices, doubts, strict=True)):
+            lines, places = rows.of(number), columns.of(number)
+            piece = Program(
+                A=matrix,
+                b=program.b[lines],
+                cones=Cones(zero[number], nonnegative[number], cones.second_order[of_cones[cones.linear :] == number]),
+                cost=program.cost[places],
+                quadratic=program.quadratic[places],
+                offset=program.offset,
+                lower=program.lower[places],
+                upper=program.upper[places],
+                implied_lower=program.implied_lower[places],
+                implied_upper=program.implied_upper[places],
+                errors=Errors(doubt if doubt is not None and doubt.nnz else None, leeway[lines], of_cost[places], errors.offset),
+            )
+            pieces.append(Piece(piece, lines, places))
+        return pieces
+
+
+class _Sorted:
+    """Rows or columns in the order of their `copies`. `place` is that of each within its copy."""
+
+    def __init__(self, copies: np.ndarray, count: int) -> None:
+        self.copies, self.order = copies, np.argsort(copies, kind="stable")
+        starts = np.searchsorted(copies[self.order], np.arange(count + 1))
+        self.starts, self.place = starts.tolist(), np.empty(len(copies), dtype=np.int32)
+        self.place[self.order] = np.arange(len(copies)) - starts[copies[self.order]]
+
+    def of(self, number: int) -> np.ndarray:
+        return self.order[self.starts[number] : self.starts[number + 1]]
+
+
+def _diagonal_blocks(
+    matrix: sparse.csr_array, rows: _Sorted, columns: _Sorted, wanted: int
+) -> list[sparse.csr_array]:
+    kept = rows.order[: rows.starts[wanted]]
+    matrix = matrix[kept]
+    if (np.repeat(rows.copies[kept], np.diff(matrix.indptr)) != columns.copies[matrix.indices]).any():
+        raise ValueError("a row joins two copies of the problem")
+    places, blocks = columns.place[matrix.indices], []
+    for number in range(wanted):
+        starts = matrix.indptr[rows.starts[number] : rows.starts[number + 1] + 1].astype(np.int32)
+        entries = slice(starts[0], starts[-1])
+        shape = len(starts) - 1, columns.starts[number + 1] - columns.starts[number]
+        blocks.append(sparse.csr_array((matrix.data[entries], places[entries], starts - starts[0]), shape=shape))
+    return blocks
