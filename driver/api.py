@@ -124,7 +124,17 @@ def solve(
     check_outputs([save_bounds, certificate, solution], inputs)
     answering.prepare(compiled, data)
     strategy: Strategy = "all" if tighten_all else "selective"
-    goal = Goal(solver, tighten, strategy, cutoff, gap, jobs, cluster, recording=bool(certificate), try_matrices=lift is None)
+    goal = Goal(
+        solver,
+        tighten,
+        strategy,
+        cutoff,
+        gap,
+        jobs,
+        cluster,
+        recording=bool(certificate),
+        try_matrices=lift is None,
+    )
     if load_bounds:
         known, known_cutoff = read_bounds(Path(load_bounds), compiled)
         goal = replace(goal, known=known, known_cutoff=known_cutoff)

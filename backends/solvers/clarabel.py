@@ -116,7 +116,9 @@ def _options(settings: Settings, overrides: dict[str, Any]) -> Any:
     return options
 
 
-def _as_lists(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]) -> SimpleNamespace:
+def _as_lists(
+    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
+) -> SimpleNamespace:
     """A matrix by columns, from entries that come row by row, no two in one place.
 
     Clarabel reads its input item by item, which is several times faster from lists than from arrays. And on

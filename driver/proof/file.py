@@ -341,7 +341,11 @@ class _Reader:
                 }
                 return Solve(
                     _number(step["cutoff"]),
-                    Refinement(pools, bool(step["whole"]), *(bool(step.get(key, True)) for key in ("matrices", "hulls"))),
+                    Refinement(
+                        pools,
+                        bool(step["whole"]),
+                        *(bool(step.get(key, True)) for key in ("matrices", "hulls")),
+                    ),
                     self._array(step["keys"]),
                     tuple(map(self._claim, step["claims"])),
                     self._optional(step["shared"]),

@@ -63,8 +63,11 @@ def bound_box(
     clock: Clock,
     rounds: int = ROUNDS,
     cutoff: float = math.inf,
+    share: float = 1.0,
 ) -> SolvedRelaxation:
+    """No round of separation begins once this `share` of the time left has gone."""
     best, idle, seconds = None, 0, 0.0
+    enough = Clock(share * clock.left, clock.stopped)
     if len(relaxer.held_back):
         rounds = min(rounds, _HELD_BACK_ROUNDS)
     for number in range(rounds + 1):
@@ -77,7 +80,7 @@ def bound_box(
         worthwhile = Scale.of_program(relaxation.program).share_of(bound, _GAIN)
         idle = idle + 1 if best and not bound - best.outcome.bound > worthwhile else 0
         best = current if best is None or bound >= best.outcome.bound else best
-        if (x := current.point) is None or idle >= _PATIENCE or number == rounds or clock.stopped():
+        if (x := current.point) is None or idle >= _PATIENCE or number == rounds or enough.stopped():
             break
         if not (found := separate(relaxation, x, relaxer.held_back, refinement)):
             break

@@ -93,7 +93,9 @@ def _thoroughly(relaxer: Relaxer, clock: Clock, region: Region) -> Node:
         region.tighten(Workers(relaxer, clock), "selective", _NODE_SOLVES)
         if closed_share(before, region.bound, region.cutoff) < _WORTH_A_ROUND:
             break
-    return replace(as_node(relaxer, region), first=min(first, region.cutoff), tightening=time.perf_counter() - started)
+    return replace(
+        as_node(relaxer, region), first=min(first, region.cutoff), tightening=time.perf_counter() - started
+    )
 
 
 def _stack_for(relaxer: Relaxer, count: int) -> Stack:
@@ -141,7 +143,9 @@ def _solve(stack: Stack, clock: Clock, regions: list[Region]) -> list[Node]:
     lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
     pieces, values = stack.pieces(relaxation, len(regions)), []
     for region, piece, box in zip(regions, pieces, stack.boxes(relaxation.box), strict=False):
-        outcome = Outcome(math.inf, "infeasible") if box is None else prove(piece.program, region.effort_now, clock)
+        outcome = (
+            Outcome(math.inf, "infeasible") if box is None else prove(piece.program, region.effort_now, clock)
+        )
         values.append(min(outcome.bound, region.cutoff))
         region.bound = max(region.bound, values[-1])
         narrows = not region.closed and outcome.slopes is not None and region.cutoff < math.inf

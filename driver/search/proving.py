@@ -71,7 +71,16 @@ def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
             return Outcome(math.inf, "infeasible", None, solution.z, seconds)
         proof = certify(program, solution.z)
         if proof.bound > best.bound or best.z is None:
-            best = Outcome(proof.bound, solution.status, solution.x, solution.z, 0.0, proof.unbounded, False, proof.slopes)
+            best = Outcome(
+                proof.bound,
+                solution.status,
+                solution.x,
+                solution.z,
+                0.0,
+                proof.unbounded,
+                False,
+                proof.slopes,
+            )
         if solution.x is not None and solution.status in ("optimal", "inaccurate"):
             value, scale = program.objective(solution.x), Scale.of_program(program)
             if value - best.bound <= scale.share_of(value, loss) + scale.noise(value, 1e-7):

@@ -71,7 +71,9 @@ class Region:
 
     def trial(self) -> Region:
         """A descendant whose cutoff may be lowered, and whose bound will hold here too."""
-        trial = replace(self.descendant(), effort=self.effort, priorities=self.priorities.copy(), latest=self.latest)
+        trial = replace(
+            self.descendant(), effort=self.effort, priorities=self.priorities.copy(), latest=self.latest
+        )
         self.record(Trial(trial.steps))
         return trial
 

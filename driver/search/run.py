@@ -30,6 +30,8 @@ from hullc.search.workers import Workers, cores, workers_for
 
 _SMALL = 3000
 _LOCAL_SHARE = 0.05
+# With a gap to reach, the first cuts may take this share of the time limit.
+_ROOT_SHARE = 0.08
 # With no time limit, branching ends once this many nodes, and half of all, have not moved the bound.
 _IDLE_NODES = 500
 # A nearer cutoff is tried only if the time left has room for fewer solves than this. With more, branching can
@@ -131,9 +133,9 @@ class Search:
 
     def run(self) -> None:
         region, goal = self.region, self.goal
-        self.root = bound_box(
-            self.relaxer, goal.known and region.box, Refinement(matrices=not goal.try_matrices), region.effort, self.clock
-        )
+        box, refinement = goal.known and region.box, Refinement(matrices=not goal.try_matrices)
+        share = 1.0 if goal.gap is None else _ROOT_SHARE
+        self.root = bound_box(self.relaxer, box, refinement, region.effort, self.clock, share=share)
         self.solver_seconds = self.root.outcome.seconds
         region.adopt(self.root)
         # A claim of infeasibility is tested like any bound, since a wrong cut can cause it.
@@ -160,7 +162,8 @@ class Search:
         )
 
     def _choose_relaxation(self, plain: SolvedRelaxation) -> None:
-        """Solve the root in the other ways on trial, keep the best bound, and go on with the way that pays."""
+        """Solve the root in the other ways on trial, keep the best bound, and go on with the way that
+        pays."""
         region, chosen, self.root = self.region, plain, plain
         for refinement in alternatives(plain):
             if self._done():
@@ -240,7 +243,9 @@ class Search:
             if region.latest and (x := region.latest.point) is not None and goal.gap is not None:
                 self._offer(x)
             self.report("tighten")
-            slow = goal.gap is not None and closed_share(before, region.bound, region.cutoff) < (_SLOW if patient else _SLOW_BESIDE_NODES)
+            slow = goal.gap is not None and closed_share(before, region.bound, region.cutoff) < (
+                _SLOW if patient else _SLOW_BESIDE_NODES
+            )
             idle = idle + 1 if slow or moved < 1e-3 else 0
             if idle >= (1 if goal.strategy != "selective" else min(2 + columns // 12, 12) if patient else 1):
                 break

@@ -72,11 +72,17 @@ def possible_splits(
 
         fraction = at - np.floor(at)
         distance = np.minimum(fraction, 1 - fraction) * is_integer
-        values = np.where(is_integer, np.minimum(np.floor(np.where(distance > INTEGRALITY, at, values)), upper - 1) + 0.5, values)
+        values = np.where(
+            is_integer,
+            np.minimum(np.floor(np.where(distance > INTEGRALITY, at, values)), upper - 1) + 0.5,
+            values,
+        )
         usable = (width > _NARROWEST * (1 + np.abs(at))) & (np.abs(values) < _FARTHEST)
         fractional = by_copy((distance > INTEGRALITY) & usable)
         errors = np.abs(term_errors(problem, point)) / np.maximum(np.abs(point), 1.0) * relaxation.nonconvex
-        misfits = np.where(by_copy(unsolved)[:, 0], np.inf, by_copy(np.nan_to_num(errors) + distance).max(axis=1))
+        misfits = np.where(
+            by_copy(unsolved)[:, 0], np.inf, by_copy(np.nan_to_num(errors) + distance).max(axis=1)
+        )
 
     splits = []
     amounts, values, fraction = by_copy(amounts * usable), by_copy(values), by_copy(fraction)
@@ -92,7 +98,8 @@ def possible_splits(
 
 
 def _away_from_ends(at: np.ndarray, box: Box) -> np.ndarray:
-    """Where to split an unbounded range: at the point, or far enough from the one end to gain on the other."""
+    """Where to split an unbounded range: at the point, or far enough from the one end to gain on the
+    other."""
     near_lower, near_upper = at - box.lower < 1 + np.abs(at) / 2, box.upper - at < 1 + np.abs(at) / 2
     return at + np.where(near_lower, 1.0, np.where(near_upper, -1.0, 0.0)) * (1 + np.abs(at))
 
@@ -108,7 +115,8 @@ class PseudoCosts:
         self._all_gains, self._all_amounts = np.zeros(2), np.zeros(2)
 
     def best(self, splits: Splits, most: int) -> list[int]:
-        """Places among the splits: the most promising, and with it up to `most` in all that are still untried."""
+        """Places among the splits: the most promising, and with it up to `most` in all that are still
+        untried."""
         columns, kinds = splits.columns, self._kinds[splits.columns]
         mean = ((self._all_gains + 1e-300) / (self._all_amounts + 1e-300))[kinds, None]
         amounts = self._amounts[columns]

@@ -20,7 +20,9 @@ class Box:
     crossed: np.ndarray | None = None
 
     def copy(self) -> Box:
-        return Box(self.lower.copy(), self.upper.copy(), None if self.crossed is None else self.crossed.copy())
+        return Box(
+            self.lower.copy(), self.upper.copy(), None if self.crossed is None else self.crossed.copy()
+        )
 
     def meet(self, other: Box) -> Box:
         crossed = None if self.crossed is None else self.crossed.copy()

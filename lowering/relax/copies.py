@@ -73,7 +73,9 @@ class _Copies:
 
     def coefficients(self, terms: Coefficients) -> Coefficients:
         starts = np.concatenate([[0], np.cumsum(self.values(np.diff(terms.starts)))])
-        return Coefficients(starts, self.columns(terms.columns), self.enclosure(terms.entries), self.size * self.count)
+        return Coefficients(
+            starts, self.columns(terms.columns), self.enclosure(terms.entries), self.size * self.count
+        )
 
     def rows(self, rows: Rows) -> Rows:
         rest = map(self.values, (rows.equal, rows.sign, *rows.origin))
@@ -96,5 +98,7 @@ class _Copies:
 
     def lifting(self, lifting: Lifting) -> Lifting:
         offers = lifting.row_products
-        copied = RowProducts(self.rows(offers.rows), self.columns(offers.factors), self.coefficients(offers.products))
+        copied = RowProducts(
+            self.rows(offers.rows), self.columns(offers.factors), self.coefficients(offers.products)
+        )
         return Lifting((), self.rows(lifting.expansions.none()), copied)

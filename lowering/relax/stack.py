@@ -40,7 +40,10 @@ class Stack:
         if self.count == 1:
             return boxes[0]
         boxes = [*boxes, *[boxes[0]] * (self.count - len(boxes))]
-        lower, upper = np.concatenate([box.lower for box in boxes]), np.concatenate([box.upper for box in boxes])
+        lower, upper = (
+            np.concatenate([box.lower for box in boxes]),
+            np.concatenate([box.upper for box in boxes]),
+        )
         return Box(lower, upper, np.zeros(len(lower), dtype=bool))
 
     def boxes(self, box: Box) -> list[Box | None]:
@@ -48,7 +51,7 @@ class Stack:
         if box.crossed is None:
             return [box]
         lower, upper, crossed = (part.reshape(self.count, -1) for part in (box.lower, box.upper, box.crossed))
-        sides = zip(lower, upper, crossed.any(axis=1).tolist(), strict=True)
+        sides = zip(lower, upper, np.count_nonzero(crossed, axis=1).tolist(), strict=True)
         return [None if empty else Box(least.copy(), most.copy()) for least, most, empty in sides]
 
     def _lines(self, key: tuple[str, int]) -> int:
@@ -113,14 +116,19 @@ class Stack:
             np.bincount(part, minlength=self.count).tolist()
             for part in (of_cones[: cones.zero], of_cones[cones.zero : cones.linear])
         )
-        leeway, of_cost = np.broadcast_to(errors.b, program.b.shape), np.broadcast_to(errors.cost, program.cost.shape)
+        leeway, of_cost = (
+            np.broadcast_to(errors.b, program.b.shape),
+            np.broadcast_to(errors.cost, program.cost.shape),
+        )
         pieces = []
         for number, (matrix, doubt) in enumerate(zip(matrices, doubts, strict=True)):
             lines, places = rows.of(number), columns.of(number)
             piece = Program(
                 A=matrix,
                 b=program.b[lines],
-                cones=Cones(zero[number], nonnegative[number], cones.second_order[of_cones[cones.linear :] == number]),
+                cones=Cones(
+                    zero[number], nonnegative[number], cones.second_order[of_cones[cones.linear :] == number]
+                ),
                 cost=program.cost[places],
                 quadratic=program.quadratic[places],
                 offset=program.offset,
@@ -128,7 +136,12 @@ class Stack:
                 upper=program.upper[places],
                 implied_lower=program.implied_lower[places],
                 implied_upper=program.implied_upper[places],
-                errors=Errors(doubt if doubt is not None and doubt.nnz else None, leeway[lines], of_cost[places], errors.offset),
+                errors=Errors(
+                    doubt if doubt is not None and doubt.nnz else None,
+                    leeway[lines],
+                    of_cost[places],
+                    errors.offset,
+                ),
             )
             pieces.append(Piece(piece, lines, places))
         return pieces
@@ -159,5 +172,7 @@ def _diagonal_blocks(
         starts = matrix.indptr[rows.starts[number] : rows.starts[number + 1] + 1].astype(np.int32)
         entries = slice(starts[0], starts[-1])
         shape = len(starts) - 1, columns.starts[number + 1] - columns.starts[number]
-        blocks.append(sparse.csr_array((matrix.data[entries], places[entries], starts - starts[0]), shape=shape))
+        blocks.append(
+            sparse.csr_array((matrix.data[entries], places[entries], starts - starts[0]), shape=shape)
+        )
     return blocks
