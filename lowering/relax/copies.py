@@ -19,6 +19,7 @@ from hullc.lowering.ir.lifting import Lifting, RowProducts
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.products import Junction, Products
 from hullc.lowering.ir.rows import Rows
+from hullc.lowering.ir.switches import SwitchedFunctions, Switches
 from hullc.lowering.ir.variables import Hermitian, Indexed
 
 
@@ -51,6 +52,7 @@ def side_by_side(problem: Problem, count: int) -> Problem:
         products=Products(copies.columns(products.pairs), junctions, ()),
         cliques=(),
         warnings=(),
+        switches=problem.switches and copies.switches(problem.switches),
         lifting=problem.lifting and copies.lifting(problem.lifting),
     )
 
@@ -95,6 +97,24 @@ class _Copies:
         copied = copy(variable)
         copied.parts = tuple(map(self.columns, variable.parts))
         return copied
+
+    def switches(self, switches: Switches) -> Switches:
+        """Their `copies` serve only to fill rows, which is done by now."""
+        functions = tuple(
+            SwitchedFunctions(
+                self.atoms(each.original),
+                *map(self.columns, (each.on, each.off, each.columns)),
+                self.values(each.rests),
+            )
+            for each in switches.functions
+        )
+        return replace(
+            switches,
+            complements=self.columns(switches.complements),
+            functions=functions,
+            of_variables=self.columns(switches.of_variables),
+            halves=self.columns(switches.halves),
+        )
 
     def lifting(self, lifting: Lifting) -> Lifting:
         offers = lifting.row_products
