@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import claims, indexed, matrices, quadratics, rows
+from . import claims, indexed, matrices, quadratics, rows, wholes
 from .constants import coefficient, positive, spelled
 from .draft import Draft, attempt
 from .expressions import expression
@@ -35,6 +35,7 @@ KINDS: dict[Callable[[Draft], None], float] = {
     indexed.over_table: 1.5,
     matrices.hermitian: 1.5,
 }
+WHOLES = (wholes.curve, wholes.curve, wholes.valley, wholes.valley, wholes.ellipsoid, wholes.multiples)
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,9 @@ class Planted:
 def generate(seed: int) -> Planted:
     source = random.Random(seed)
     kinds = source.choices(list(KINDS), list(KINDS.values()), k=source.choice((1, 1, 1, 2)))
+    # These come from a stream of their own, so that most seeds keep the models that they had.
+    if (later := random.Random(f"wholes {seed}")).random() < 0.25:
+        kinds[0] = later.choice(WHOLES)
     lifted = source.random() < (0.4 if matrices.hermitian in kinds else 0.07)
     kinds += [claims.lift] * (lifted and matrices.hermitian not in kinds)
     kinds += [claims.cut] * (source.random() < 0.12)

@@ -17,6 +17,8 @@ def unbounded_warnings(text: ModelText, relaxation: Relaxation) -> list[Diagnost
     problem, names = relaxation.problem, Names(relaxation.problem)
     terms, columns = relaxation.factors.T
     unbounded = np.isinf(relaxation.box.upper[columns] - relaxation.box.lower[columns])
+    if problem.univariates:
+        unbounded &= ~np.isin(terms, problem.univariates.hidden)
     columns, statements = columns[unbounded], problem.owner[terms[unbounded], 0]
     hint = "give bounds to the variables in this term"
     hint += "; if the case has no angle limits, see --assume-angle" * ("grid" in text.uses)

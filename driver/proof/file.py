@@ -39,7 +39,7 @@ MANIFEST = "certificate.json"
 _SIZE_LIMIT = 4 * 2**30
 # The most that a file may grow on unpacking. Dual points barely compress.
 _EXPANSION = 200
-_POOLS = ("hyperbola", "plane", "row product", "rows", "tangent")
+_POOLS = ("hyperbola", "one-variable line", "plane", "row product", "rows", "tangent")
 
 
 class DamagedError(Exception):

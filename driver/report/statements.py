@@ -125,6 +125,9 @@ def _treatment(usage: Usage, number: int, printer: Printer, encodings: list[str]
         groups = np.unique(problem.place[0][columns[~problem.is_power_of_binary[columns]]]).tolist()
         kinds = (problem.atoms[group].kind for group in groups)
         functions = list(dict.fromkeys(kind for kind in kinds if kind not in ("affine", "product")))
+        ways += ["one envelope for each expression in one variable"] * int(
+            (problem.is_univariate & relaxation.relaxed)[columns].any()
+        )
         ways += ["convex squares, left to the solver"] * int(
             number == 0 and relaxation.program.quadratic.any()
         )

@@ -26,6 +26,7 @@ from hullc.search.nodes import Node
 from hullc.search.pace import Pace
 from hullc.search.proving import Effort
 from hullc.search.region import Region, Strategy, closed_share
+from hullc.search.spare_cuts import sparing_cuts
 from hullc.search.workers import Workers, cores, workers_for
 
 _SMALL = 3000
@@ -136,12 +137,17 @@ class Search:
         box, refinement = goal.known and region.box, Refinement(matrices=not goal.try_matrices)
         share = 1.0 if goal.gap is None else _ROOT_SHARE
         self.root = bound_box(self.relaxer, box, refinement, region.effort, self.clock, share=share)
+        if self.root.relaxation:
+            outcome = sparing_cuts(self.root.relaxation, self.root.outcome, region.effort, self.clock)
+            self.root = replace(self.root, outcome=outcome)
         self.solver_seconds = self.root.outcome.seconds
         region.adopt(self.root)
         # A claim of infeasibility is tested like any bound, since a wrong cut can cause it.
         if self.incumbent:
             self.report("root")
             self._first_incumbent(self.incumbent)
+        if region.bound == -math.inf and self.cutoff < math.inf:
+            self._bound_under_cutoff()
         if goal.gap is not None and not self._done():
             self._choose_relaxation(self.root)
         self.report("solve")
@@ -160,6 +166,16 @@ class Search:
         self.solver_seconds += (
             time.perf_counter() - started + local - (self.incumbent.seconds if self.incumbent else 0.0)
         )
+
+    def _bound_under_cutoff(self) -> None:
+        """The points that are no worse than the incumbent may have the bounds that the model lacks."""
+        region = self.region
+        region.lower_cutoff(self.cutoff)
+        region.contract(self.relaxer)
+        region.solve(self.relaxer, self.clock)
+        if region.latest and region.latest.relaxation and region.bound > -math.inf:
+            self.root = region.latest
+            self.solver_seconds += self.root.outcome.seconds
 
     def _choose_relaxation(self, plain: SolvedRelaxation) -> None:
         """Solve the root in the other ways on trial, keep the best bound, and go on with the way that

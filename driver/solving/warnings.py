@@ -28,7 +28,8 @@ def search_warnings(
     name = compiled.text.name
     if not search.root or not (relaxation := search.root.relaxation):
         return
-    yield from unbounded_warnings(compiled.text, relaxation)
+    if search.goal.gap is None or not search.reached:
+        yield from unbounded_warnings(compiled.text, relaxation)
     if len(search.relaxer.held_back):
         used, held = len(np.unique(search.root.refinement.rows)), len(search.relaxer.held_back)
         message = f"the cuts are too large to solve whole; separation added {used:,} of {held:,} rows"
@@ -46,7 +47,7 @@ def search_warnings(
     if search.incumbent and search.best == math.inf and bound < math.inf and not search.clock.stopped():
         hint = "the problem may be infeasible; `start` values can help the local solver"
         yield warning("no-incumbent", "no feasible point was found, so there is no gap", name, hint)
-    if not search.clock.stopped():
+    if not search.clock.stopped() and not search.reached:
         yield from _proof_warnings(relaxation, search.root.outcome, max(bound, search.root.outcome.bound))
 
 

@@ -20,6 +20,7 @@ from hullc.lowering.build.matrices import cover_matrices, read_scales
 from hullc.lowering.build.quadratics import complete_squares
 from hullc.lowering.build.shared_sums import on_shared_sums
 from hullc.lowering.build.statements import active_statements, dynamic_rows, statement_patterns
+from hullc.lowering.build.structure import with_structure
 from hullc.lowering.build.switching import make_switches
 from hullc.lowering.data.evaluate import Evaluator
 from hullc.lowering.data.fill import binding, fill_checked
@@ -74,7 +75,7 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
     switches, switched_groups = make_switches(rows, dynamic, statements, auxiliaries)
     rows = switches.applied(rows, columns.size) if switches else rows
 
-    # Choose how to encode the products. This adds the last columns.
+    # Choose how to encode the products.
     uses = uses_of(rows, dynamic, columns, switches)
     products = encode_products(groups + switched_groups, uses, columns, options.encoding, plan.name)
 
@@ -87,7 +88,7 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
             bounds.lower[switches.complements], bounds.upper[switches.complements] = 0.0, 1.0
     live = objective.cost.value != 0
     live[rows.signed.columns] = True
-    return Problem(
+    problem = Problem(
         plan=plan,
         statements=statements,
         reading=evaluator.reading(their_data),
@@ -105,3 +106,6 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
         warnings=tuple(doubts),
         switches=switches,
     )
+
+    # Find the expressions in one variable, and other forms of rows and products, from which bounds follow.
+    return problem if options.for_points or plan.edition == 1 else with_structure(problem, auxiliaries)

@@ -37,6 +37,13 @@ class Atoms:
     def matrix(self) -> sparse.csr_array | None:
         return None if self.coefficients is None else self.coefficients.matrix
 
+    @property
+    def operands(self) -> tuple[np.ndarray, np.ndarray]:
+        """A line, and a column that it reads, for all such pairs."""
+        if self.coefficients is not None:
+            return self.coefficients.rows, self.coefficients.columns
+        return np.repeat(np.arange(len(self.columns)), self.arguments.shape[1]), self.arguments.ravel()
+
     def definitions(self, lines: np.ndarray) -> tuple[Coefficients, Enclosure]:
         """For some affine columns z, the two sides of `coefficients @ x - z == -constant`."""
         assert self.coefficients is not None
@@ -52,6 +59,23 @@ def places_in(atoms: Sequence[Atoms], size: int) -> tuple[np.ndarray, np.ndarray
     for number, alike in enumerate(atoms):
         group[alike.columns], line[alike.columns] = number, np.arange(len(alike.columns))
     return group, line
+
+
+def written_out(all_atoms: Sequence[Atoms], size: int) -> tuple[Coefficients, Enclosure]:
+    """Per column, the terms and constant of the sum that it stands for. Any other column is itself."""
+    plain, values, errors = np.ones(size, dtype=bool), np.zeros(size), np.zeros(size)
+    rows, columns, entries = [], [], []
+    for atoms in all_atoms:
+        if atoms.coefficients is not None:
+            plain[atoms.columns] = False
+            values[atoms.columns], errors[atoms.columns] = atoms.constant.value, atoms.constant.error
+            rows.append(atoms.columns[atoms.coefficients.rows])
+            columns.append(atoms.coefficients.columns)
+            entries.append(atoms.coefficients.entries)
+    itself = np.flatnonzero(plain)
+    places = np.concatenate([*rows, itself]), np.concatenate([*columns, itself])
+    every = Enclosure.joined([*entries, Enclosure.exact(np.ones(len(itself)))])
+    return Coefficients.gathered(*places, every, (size, size)), Enclosure.within(values, errors)
 
 
 def reach(atoms: Sequence[Atoms], marked: np.ndarray, residues: bool = False) -> np.ndarray:

@@ -75,6 +75,16 @@ class Coefficients:
     def widened(self, width: int) -> Coefficients:
         return replace(self, width=width)
 
+    def exchanged(
+        self, dropped: np.ndarray, rows: np.ndarray, columns: np.ndarray, entries: Enclosure, width: int
+    ) -> Coefficients:
+        """Without the entries at the places `dropped`, and with these added."""
+        kept = np.delete(np.arange(len(self.columns)), dropped)
+        places = np.r_[self.rows[kept], rows], np.r_[self.columns[kept], columns]
+        return Coefficients.gathered(
+            *places, Enclosure.joined([self.entries[kept], entries]), (len(self), width)
+        )
+
     @cached_property
     def rows(self) -> np.ndarray:
         """The row of each entry."""

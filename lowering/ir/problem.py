@@ -23,6 +23,7 @@ from hullc.lowering.ir.products import Products
 from hullc.lowering.ir.rows import Objective, Pattern, Rows
 from hullc.lowering.ir.switches import Switches
 from hullc.lowering.ir.tables import Reading
+from hullc.lowering.ir.univariates import Univariates
 from hullc.lowering.ir.variables import Variables
 
 
@@ -55,6 +56,9 @@ class Problem:
     `owner` has, per column, the statement and instance that first used it. `live` columns occur in rows that
     always hold. `declared` has the variables' bounds as computed, and `box` is rounded outward from it, to
     hold them on paper. The objective is the first of the `statements`.
+
+    `implied` has other forms of some rows and of the objective's, for propagation. `factorings` are further
+    definitions of some columns, as products of others.
     """
 
     plan: Plan = field(repr=False)
@@ -72,6 +76,9 @@ class Problem:
     products: Products
     cliques: tuple[Cliques, ...]
     warnings: tuple[Diagnostic, ...]
+    univariates: Univariates | None = field(default=None, repr=False)
+    implied: Rows | None = field(default=None, repr=False)
+    factorings: Atoms | None = field(default=None, repr=False)
     lifting: Lifting | None = None
     switches: Switches | None = field(default=None, repr=False)
 
@@ -126,6 +133,13 @@ class Problem:
         for atoms in (atoms for atoms in self.atoms if atoms.kind in ("square", "power")):
             rising = (atoms.kind == "square") | (atoms.constant.lower > 0)
             marked[atoms.columns] = binary[atoms.arguments[:, 0]] & rising
+        return marked
+
+    @cached_property
+    def is_univariate(self) -> np.ndarray:
+        """The expressions in one variable that are relaxed as a whole."""
+        marked = np.zeros(self.size, dtype=bool)
+        marked[self.univariates.columns if self.univariates else []] = True
         return marked
 
     @cached_property

@@ -29,6 +29,7 @@ import numpy as np
 
 from hullc.lowering.data.functions import sqrt
 from hullc.lowering.ir.arrays import by_length
+from hullc.lowering.ir.atoms import written_out
 from hullc.lowering.ir.blocks import Block, RowKind
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.coefficients import Coefficients
@@ -72,7 +73,7 @@ class ConeFinder:
         )
         # A declared bound of zero counts even if rounding leaves it in doubt. `_rotated` pays for that.
         self._not_negative = problem.as_declared(box).lower >= 0
-        self._sums, self._sum_constants = _written_out(problem)
+        self._sums, self._sum_constants = written_out(problem.atoms, problem.size)
 
     def split(self, rows: Rows) -> tuple[list[Block], Rows, Rows]:
         """The cones; the rows that they replace; and the rest, with the other side of each such equality."""
@@ -238,25 +239,6 @@ class ConeFinder:
         return enclosed_block(
             "second_order", made_by, size, terms, b, _origin(rows, lines), rows.sign[lines] * gain
         )
-
-
-def _written_out(problem: Problem) -> tuple[Coefficients, Enclosure]:
-    """Per column, the terms and constant of the sum that it stands for. Any other column is itself."""
-    plain, values, errors = np.ones(problem.size, dtype=bool), np.zeros(problem.size), np.zeros(problem.size)
-    rows, columns, entries = [], [], []
-    for atoms in problem.atoms:
-        if atoms.coefficients is not None:
-            plain[atoms.columns] = False
-            values[atoms.columns], errors[atoms.columns] = atoms.constant.value, atoms.constant.error
-            rows.append(atoms.columns[atoms.coefficients.rows])
-            columns.append(atoms.coefficients.columns)
-            entries.append(atoms.coefficients.entries)
-    itself = np.flatnonzero(plain)
-    places = np.concatenate([*rows, itself]), np.concatenate([*columns, itself])
-    every = Enclosure.joined([*entries, Enclosure.exact(np.ones(len(itself)))])
-    return Coefficients.gathered(*places, every, (problem.size, problem.size)), Enclosure.within(
-        values, errors
-    )
 
 
 def _origin(rows: Rows, lines: np.ndarray) -> np.ndarray:

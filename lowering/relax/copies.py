@@ -20,6 +20,7 @@ from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.products import Junction, Products
 from hullc.lowering.ir.rows import Rows
 from hullc.lowering.ir.switches import SwitchedFunctions, Switches
+from hullc.lowering.ir.univariates import Univariates
 from hullc.lowering.ir.variables import Hermitian, Indexed
 
 
@@ -52,6 +53,9 @@ def side_by_side(problem: Problem, count: int) -> Problem:
         products=Products(copies.columns(products.pairs), junctions, ()),
         cliques=(),
         warnings=(),
+        univariates=problem.univariates and copies.univariates(problem.univariates),
+        implied=problem.implied and copies.rows(problem.implied),
+        factorings=problem.factorings and copies.atoms(problem.factorings),
         switches=problem.switches and copies.switches(problem.switches),
         lifting=problem.lifting and copies.lifting(problem.lifting),
     )
@@ -98,12 +102,21 @@ class _Copies:
         copied.parts = tuple(map(self.columns, variable.parts))
         return copied
 
+    def univariates(self, univariates: Univariates) -> Univariates:
+        """Their formulas serve only to make the pieces, which all copies share."""
+        columns, bases, hidden = map(
+            self.columns, (univariates.columns, univariates.bases, univariates.hidden)
+        )
+        return replace(univariates, columns=columns, bases=bases, hidden=hidden)
+
     def switches(self, switches: Switches) -> Switches:
         """Their `copies` serve only to fill rows, which is done by now."""
         functions = tuple(
             SwitchedFunctions(
                 self.atoms(each.original),
-                *map(self.columns, (each.on, each.off, each.columns)),
+                self.columns(each.on),
+                self.columns(each.off),
+                self.columns(each.columns),
                 self.values(each.rests),
             )
             for each in switches.functions

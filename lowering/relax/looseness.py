@@ -7,7 +7,7 @@ import numpy as np
 from hullc.lowering.ir.atoms import reach
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.ir.variables import Hermitian
-from hullc.lowering.rules.values import term_errors
+from hullc.lowering.rules.values import complete, term_errors
 
 # A term that no dual prices still counts, by this share of the most that it could be worth.
 _UNPRICED = 1e-3
@@ -47,6 +47,11 @@ def looseness(relaxation: Relaxation, x: np.ndarray, z: np.ndarray) -> np.ndarra
         else:
             price += passed @ abs(atoms.matrix)
     scores = np.nan_to_num(np.abs(term_errors(problem, point)), posinf=1e6) * price * relaxation.nonconvex
+    if wholes := problem.univariates:
+        # Inside an expression in one variable, what counts is the error of the whole.
+        errors = np.nan_to_num(np.abs(point - complete(problem, point)), posinf=1e6)
+        scores[wholes.hidden] *= _UNPRICED**2
+        scores[wholes.columns] += (errors * price)[wholes.columns]
     scores += _rank_defects(relaxation, point, gross)
     for atoms in reversed(problem.atoms):
         if atoms.matrix is None:

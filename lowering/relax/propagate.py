@@ -2,7 +2,8 @@
 
 Every step is rounded outward, so no point that the problem has on paper inside the given box is lost. There
 are three kinds of step: *forward*, from a function's arguments to its value; *backward*, from its value to
-its arguments; and through a linear row, in `inequalities.py`.
+its arguments; and through a linear row, in `inequalities.py`. An expression in one variable takes the first
+two as a whole too, by `univariate/ranges.py`.
 """
 
 from __future__ import annotations
@@ -18,16 +19,22 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.coefficients import Coefficients
 from hullc.lowering.ir.enclosure import ROUNDOFF, Enclosure
 from hullc.lowering.ir.problem import Problem
-from hullc.lowering.ir.rows import Rows
+from hullc.lowering.ir.rows import Objective, Rows
+from hullc.lowering.ir.univariates import Pieces
 from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.relax.dynamic import rows_on
 from hullc.lowering.relax.inequalities import Inequalities, least_terms
-from hullc.lowering.rules.base import ends_of
+from hullc.lowering.rules.base import ends_of, hull_of
 from hullc.lowering.rules.table import RULES
+from hullc.lowering.univariate.ranges import bound_expressions, narrow_bases
+from hullc.lowering.univariate.tabulate import tabulate
 
 # Bounds that cross by less than this share of their size are swapped, which loses nothing, and prove nothing.
 _CROSSING = 1e-12
-_PASSES = 4
+# An argument with a range this wide is narrowed by its function's own bounds, like one with no bound.
+_VAST = 1e9
+# Passes while widths shrink; and while columns get their first bounds, which a chain passes on link by link.
+_PASSES, _OPENING_PASSES = 4, 64
 
 
 class EmptyBoxError(Exception):
@@ -35,15 +42,29 @@ class EmptyBoxError(Exception):
 
 
 class Propagator:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, pieces: Pieces | None = None) -> None:
         self.problem = problem
         rows = problem.rows
         parts = [Inequalities.of_rows(rows)]
         for atoms in (atoms for atoms in problem.atoms if atoms.coefficients is not None):
             live = np.flatnonzero(problem.live[atoms.columns])
             parts.append(Inequalities.of(*atoms.definitions(live), np.ones(len(live), dtype=bool)))
-        self._rows = Inequalities.stack(parts)
+        implied = problem.implied or rows.none()
+        self._rows = Inequalities.stack([*parts, Inequalities.of_rows(implied.only(implied.statement > 0))])
+        self._objectives = [problem.objective, Objective(implied.only(implied.statement == 0), problem.sense)]
         self._copies = Inequalities.of_rows(rows.only((rows.lengths == 2) & rows.equal))
+        self._factorings = [problem.factorings] if problem.factorings else []
+        # The expressions in one variable are tabulated on the box that their single terms give.
+        self.pieces = pieces
+        if problem.univariates:
+            self.pieces = pieces or tabulate(problem.univariates, self._first_box())
+            self._outer = _atoms_over(problem.atoms, problem.is_univariate)
+
+    def _first_box(self) -> Box:
+        try:
+            return self.settle(self.problem.box)[0]
+        except EmptyBoxError:
+            return self.problem.box
 
     def settle(self, start: Box) -> tuple[Box, Rows]:
         """The box that envelopes are built on, and the rows that depend on it.
@@ -72,17 +93,20 @@ class Propagator:
     def contract(self, start: Box, cutoff: float = np.inf) -> Box:
         """All that propagation can say about points whose objective is at most `cutoff`."""
         box, dynamic = self.settle(start)
-        more = [dynamic, self.problem.objective.at_most(cutoff)] if cutoff < np.inf else [dynamic]
-        rows = Inequalities.stack([self._rows, *map(Inequalities.of_rows, more)])
+        more = [dynamic, *(form.at_most(cutoff) for form in self._objectives if cutoff < np.inf)]
+        rows = Inequalities.stack([self._rows, *(Inequalities.of_rows(part) for part in more if len(part))])
         with np.errstate(all="ignore"):
-            for _ in range(_PASSES):
-                before = box.upper - box.lower
+            for number in range(1, _OPENING_PASSES):
+                before, missing = box.upper - box.lower, _missing(box)
                 rows.narrow(box)
                 self._check(box)
                 self._backward(box)
+                bound_functions(self._factorings, box)
                 self._forward(box)
                 self._check(box)
-                if not (box.upper - box.lower < 0.9 * before).any():
+                if self.problem.plan.edition > 1 and _missing(box) < missing:
+                    continue
+                if number >= _PASSES or not (box.upper - box.lower < 0.9 * before).any():
                     break
         return box
 
@@ -90,7 +114,7 @@ class Propagator:
         """The box with the bounds that its variables give to their functions, using no row."""
         box = start.copy()
         with np.errstate(all="ignore"):
-            self._forward(box)
+            self._forward_by_terms(box)
         return box
 
     def _check(self, box: Box) -> None:
@@ -108,28 +132,37 @@ class Propagator:
             self._forward(box)
 
     def _forward(self, box: Box) -> None:
+        self._forward_by_terms(box)
+        if self.pieces:
+            bound_expressions(self.pieces, box)
+            bound_functions(self._outer, box)
+
+    def _forward_by_terms(self, box: Box) -> None:
         for name in {cliques.variable for cliques in self.problem.cliques}:
             matrix = self.problem.variables[name]
             assert isinstance(matrix, Hermitian)
             _meet(box, matrix.diagonal, np.zeros(len(matrix.diagonal)), box.upper[matrix.diagonal])
-            # In a semidefinite matrix, |W[i,k]| <= sqrt(W[i,i]) sqrt(W[k,k]).
-            size = up(np.sqrt(box.upper[matrix.diagonal[matrix.pairs]]).prod(axis=1))
+            size = _entry_sizes(matrix, box)
             for columns in (matrix.real, matrix.imaginary):
                 _meet(box, columns, -size, size)
         bound_functions(self.problem.atoms, box)
 
     def _backward(self, box: Box, open_only: bool = False) -> None:
         """Only functions in rows that always hold are certain to be defined, so only they narrow."""
-        for atoms in reversed(self.problem.atoms):
+        if self.pieces:
+            narrow_bases(self.pieces, box, open_only)
+            self._check(box)
+        for atoms in (*self._factorings, *reversed(self.problem.atoms)):
             chosen = self.problem.live[atoms.columns]
             if open_only and not self._narrows_by_domain(atoms.kind):
-                chosen &= np.isinf(box.upper[atoms.arguments] - box.lower[atoms.arguments]).any(axis=1)
+                widths = box.upper[atoms.arguments] - box.lower[atoms.arguments]
+                chosen &= (widths >= (_VAST if self.problem.plan.edition > 1 else np.inf)).any(axis=1)
             if atoms.matrix is not None or not chosen.any():
                 continue
             z, arguments = atoms.columns[chosen], atoms.arguments[chosen]
             known = box.lower[arguments], box.upper[arguments]
             rule, value = RULES[atoms.kind], (box.lower[z], box.upper[z])
-            narrowed = _hull([rule.narrow(value, *known, end) for end in ends_of(atoms.constant[chosen])])
+            narrowed = hull_of([rule.narrow(value, *known, end) for end in ends_of(atoms.constant[chosen])])
             np.fmax.at(box.lower, arguments, np.minimum(narrowed[0], 1e300))
             np.fmin.at(box.upper, arguments, np.maximum(narrowed[1], -1e300))
             self._check(box)
@@ -147,27 +180,54 @@ class Propagator:
             rows.supply(box)
             self._check(box)
             self._forward(box)
-            missing, before = int(np.isinf(box.lower).sum() + np.isinf(box.upper).sum()), missing
-            if missing in (0, before):
+            missing, before = _missing(box), missing
+            if not missing or (missing == before and not self._supply_by_meaning(box)):
                 break
+
+    def _supply_by_meaning(self, box: Box) -> bool:
+        """A matrix that `means` V V^H is semidefinite at the exact model's points. Says if that gave a bound.
+
+        Like a cut, this is the author's claim. It comes last, so that it changes no bound that rows give.
+        """
+        missing = _missing(box)
+        for matrix in self.problem.variables.values() if self.problem.plan.edition > 1 else ():
+            if isinstance(matrix, Hermitian) and matrix.declared.meaning:
+                size = _entry_sizes(matrix, box)
+                for columns in (matrix.real, matrix.imaginary):
+                    lacks = np.isinf(box.lower[columns]), np.isinf(box.upper[columns])
+                    _meet(box, columns, np.where(lacks[0], -size, -np.inf), np.where(lacks[1], size, np.inf))
+        return _missing(box) < missing
+
+
+def _missing(box: Box) -> int:
+    return int(np.isinf(box.lower).sum() + np.isinf(box.upper).sum())
+
+
+def _entry_sizes(matrix: Hermitian, box: Box) -> np.ndarray:
+    """In a semidefinite matrix, |W[i,k]| <= sqrt(W[i,i]) sqrt(W[k,k])."""
+    return up(np.sqrt(box.upper[matrix.diagonal[matrix.pairs]]).prod(axis=1))
+
+
+def _atoms_over(all_atoms: Iterable[Atoms], marked: np.ndarray) -> list[Atoms]:
+    """Those that are functions of the marked columns, at any depth."""
+    marked, found = marked.copy(), []
+    for atoms in all_atoms:
+        lines, operands = atoms.operands
+        if len(lines := np.unique(lines[marked[operands]])):
+            marked[atoms.columns[lines]] = True
+            found.append(atoms[lines])
+    return found
 
 
 def bound_functions(all_atoms: Iterable[Atoms], box: Box) -> None:
     """Narrow each function's column to the range that its arguments allow."""
     for atoms in all_atoms:
         if atoms.coefficients is None:
-            rule, bounds = RULES[atoms.kind], (box.lower[atoms.arguments], box.upper[atoms.arguments])
-            _meet(
-                box, atoms.columns, *_hull([rule.interval(*bounds, end) for end in ends_of(atoms.constant)])
-            )
+            bounds = box.lower[atoms.arguments], box.upper[atoms.arguments]
+            _meet(box, atoms.columns, *RULES[atoms.kind].range(*bounds, atoms.constant))
         else:
             terms, constant = atoms.coefficients, atoms.constant
             _meet(box, atoms.columns, _least(terms, constant, box), -_least(-terms, -constant, box))
-
-
-def _hull(intervals: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    first, last = intervals[0], intervals[-1]
-    return np.minimum(first[0], last[0]), np.maximum(first[1], last[1])
 
 
 def _least(terms: Coefficients, constant: Enclosure, box: Box) -> np.ndarray:

@@ -17,6 +17,7 @@ from hullc.lowering.ir.problem import Problem
 from hullc.lowering.rules.emit import Emitter
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.rules.vertices import plane
+from hullc.lowering.univariate.envelope import LINES
 
 # Any direction is valid, so stored ones are kept to sizes at which rounding errors are relative.
 _LARGEST = 1e50
@@ -47,6 +48,11 @@ class Refinement:
     @property
     def rows(self) -> np.ndarray:
         return self.pools.get(("rows", 0), np.zeros((0, 1)))[:, 0].astype(np.int64)
+
+    @property
+    def lines(self) -> np.ndarray | None:
+        """Those of expressions in one variable: see `univariate/envelope.py`."""
+        return self.pools.get(LINES)
 
     def emit(self, emit: Emitter, problem: Problem, box: Box) -> None:
         for (kind, number), pool in self.pools.items():

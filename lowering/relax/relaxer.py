@@ -13,6 +13,7 @@ from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.ir.rows import Rows
+from hullc.lowering.ir.univariates import Pieces
 from hullc.lowering.relax.assemble import Cost, assemble
 from hullc.lowering.relax.cones import ConeFinder
 from hullc.lowering.relax.hermitian import clique_block
@@ -25,15 +26,20 @@ from hullc.lowering.relax.row_sorting import SortedRows, sort_rows
 from hullc.lowering.relax.written import enclosed_block, uncovered, written_blocks
 from hullc.lowering.rules.base import Needs, Rule, Site, is_fixed
 from hullc.lowering.rules.emit import Emitter
+from hullc.lowering.rules.factoring import emit_factorings
 from hullc.lowering.rules.table import RULES
+from hullc.lowering.univariate.envelope import emit_envelopes
 
 
 class Relaxer:
-    """Raises EmptyBoxError where propagation alone proves that a box has no feasible point."""
+    """Raises EmptyBoxError where propagation alone proves that a box has no feasible point.
 
-    def __init__(self, problem: Problem) -> None:
+    `pieces` are those of the problem's expressions in one variable, if they are known already.
+    """
+
+    def __init__(self, problem: Problem, pieces: Pieces | None = None) -> None:
         self.problem = problem
-        self.propagator = Propagator(problem)
+        self.propagator = Propagator(problem, pieces)
         self._settled = self.propagator.settle(problem.box)
         self.box = self._settled[0]
         self._finder = ConeFinder(problem, self.box)
@@ -46,6 +52,7 @@ class Relaxer:
         self._shown = np.isfinite(problem.box.lower) | np.isfinite(problem.box.upper)
         self._shown[problem.read_by_bounds[problem.is_variable[problem.read_by_bounds]]] = True
         self._shown[problem.named_to_tighten] = True
+        self._shown |= problem.is_univariate
 
     @property
     def held_back(self) -> Rows:
@@ -85,6 +92,9 @@ class Relaxer:
             emit_perspectives(emit, problem, box, needs)
             for rule in RULES.values():
                 rule.joint_envelope(emit, problem if refinement.hulls else self._without_hulls, box, needs)
+            emit_factorings(emit, problem, box, needs)
+            if pieces := self.propagator.pieces:
+                emit_envelopes(emit, pieces, box, needs, refinement.lines)
             refinement.emit(emit, problem, box)
 
             program, columns, ordered = assemble(
@@ -92,7 +102,7 @@ class Relaxer:
             )
         relaxed = (needs.under | needs.over) & ~problem.is_variable
         return Relaxation(
-            problem, program, box, columns, ordered, tuple(emit.weights), bounds, relaxed, nonconvex
+            problem, program, box, columns, ordered, tuple(emit.weights), bounds, relaxed, nonconvex, pieces
         )
 
     def _model_blocks(self, dynamic: SortedRows, refinement: Refinement, cutoff: float) -> list[Block]:
@@ -127,7 +137,7 @@ class Relaxer:
         cost, quadratic = objective.cost, np.zeros(self.problem.size)
         if not self.problem.plan.linear:
             direct = (cost.value > 0) & (self._square_of >= 0) & ~needs.under & ~needs.over
-            direct &= ~self.problem.is_power_of_binary
+            direct &= ~self.problem.is_power_of_binary & ~self.problem.is_univariate
             # A square is not negative, so the least that its weight can be gives a lower bound.
             quadratic[self._square_of[direct]] = np.maximum(cost.value[direct] - uncovered(cost[direct]), 0.0)
             cost = Enclosure.where(direct, Enclosure.exact(0.0), cost)
@@ -154,7 +164,7 @@ class Relaxer:
                 terms, limit = atoms.definitions(lines)
                 origin = np.column_stack([problem.owner[z], np.full(len(z), -1)])
                 emit.blocks.append(enclosed_block("zero", SUM, 1, terms, limit, origin))
-                needs.both(terms.signed.columns)
+                needs.pass_on(z, terms.signed, problem.is_univariate[z])
                 continue
             site = Site(
                 z=z,

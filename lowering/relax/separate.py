@@ -18,6 +18,7 @@ from hullc.lowering.relax.row_products import POOL, excesses
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.rules.values import complete, term_errors
 from hullc.lowering.rules.vertices import vertex_points
+from hullc.lowering.univariate.envelope import LINES, violated_lines
 
 Pools = dict[tuple[str, int], np.ndarray]
 
@@ -39,6 +40,8 @@ def separate(relaxation: Relaxation, x: np.ndarray, held_back: Rows, refinement:
                 found["plane", number] = _hull_planes(junction, x, box)
         if not problem.plan.linear:
             found |= _cuts_of_rules(relaxation, x)
+            if relaxation.pieces:
+                found[LINES] = violated_lines(relaxation.pieces, x, box)
         if len(held_back) and not refinement.whole:
             found["rows", 0] = _violated_rows(held_back, complete(problem, x), refinement)
         if problem.lifting and len(problem.lifting.row_products.factors):

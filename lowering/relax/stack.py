@@ -16,6 +16,7 @@ from hullc.lowering.relax.copies import side_by_side
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.lowering.relax.row_products import POOL
+from hullc.lowering.univariate.envelope import LINES
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,11 @@ class Stack:
 
     def __init__(self, single: Relaxer, count: int) -> None:
         self.count, self._problem, self._held_back = count, single.problem, len(single.held_back)
-        self.relaxer = single if count == 1 else Relaxer(side_by_side(single.problem, count))
+        self.relaxer = single
+        if count > 1:
+            copies, table = side_by_side(single.problem, count), single.propagator.pieces
+            table = table.for_copies(copies.univariates) if table and copies.univariates else None
+            self.relaxer = Relaxer(copies, table)
 
     def joined(self, boxes: Sequence[Box]) -> Box:
         """Spare copies repeat the first box."""
@@ -59,6 +64,8 @@ class Stack:
         problem, (kind, number) = self._problem, key
         if key == POOL and problem.lifting:
             return len(problem.lifting.row_products.factors)
+        if key == LINES and problem.univariates:
+            return 2 * len(problem.univariates.columns)
         if kind == "plane":
             return len(problem.products.junctions[number].factors)
         return self._held_back if kind == "rows" else len(problem.atoms[number].columns)

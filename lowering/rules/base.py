@@ -13,6 +13,7 @@ from hullc.lowering.ir.arrays import PADDING
 from hullc.lowering.ir.atoms import Atoms
 from hullc.lowering.ir.blocks import Block, RowKind
 from hullc.lowering.ir.box import Box
+from hullc.lowering.ir.coefficients import Coefficients
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.rules.emit import Emitter, Summand
@@ -70,6 +71,14 @@ class Needs:
     def both(self, columns: np.ndarray) -> None:
         self.under[columns] = self.over[columns] = True
 
+    def pass_on(self, sums: np.ndarray, terms: Coefficients, by_sign: np.ndarray) -> None:
+        """From sums to the columns of their defining rows: both sides, or with `by_sign` those that the sum
+        has."""
+        both, rising, sums = ~by_sign[terms.rows], terms.entries.value > 0, sums[terms.rows]
+        under, over, inner = self.under[sums], self.over[sums], terms.columns != sums
+        self.under[terms.columns[both | inner & np.where(rising, under, over)]] = True
+        self.over[terms.columns[both | inner & np.where(rising, over, under)]] = True
+
     def either(self, columns: np.ndarray) -> np.ndarray:
         return self.under[columns] | self.over[columns]
 
@@ -91,6 +100,14 @@ class Rule(ABC):
     @abstractmethod
     def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
         """Bounds on the function, rounded outward."""
+
+    def range(self, lower: np.ndarray, upper: np.ndarray, parameter: Enclosure) -> Interval:
+        """The interval for any parameter in its enclosure."""
+        return hull_of([self.interval(lower, upper, end) for end in ends_of(parameter)])
+
+    def is_undefined(self, lower: np.ndarray, upper: np.ndarray, parameter: Enclosure) -> np.ndarray:
+        """Where it is certain to have no value for any first argument between these arrays, of any shape."""
+        return np.zeros(lower.shape, dtype=bool)
 
     def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
         """Bounds on the arguments that follow from those on the function, and from its domain."""
@@ -133,6 +150,12 @@ class Rule(ABC):
 def ends_of(parameter: Enclosure) -> list[np.ndarray]:
     """A function is monotone in its parameter, so what holds at both ends of that holds on paper."""
     return [parameter.lower, parameter.upper] if parameter.error.any() else [parameter.value]
+
+
+def hull_of(intervals: list[Interval]) -> Interval:
+    """Of one or two."""
+    first, last = intervals[0], intervals[-1]
+    return np.minimum(first[0], last[0]), np.maximum(first[1], last[1])
 
 
 def is_fixed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -59,6 +59,9 @@ class Logarithm(Curve):
     def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
         return _exp_interval(z[0][:, None], z[1][:, None])
 
+    def is_undefined(self, lower: np.ndarray, upper: np.ndarray, parameter: Enclosure) -> np.ndarray:
+        return upper <= 0
+
     def anchor(self, parameter: Enclosure) -> np.ndarray:
         return np.ones(1)
 

@@ -85,6 +85,10 @@ class Power(Curve):
         narrowed = from_magnitudes(down(least), up(most), first, last)
         return np.maximum(narrowed[0], first)[:, None], np.minimum(narrowed[1], last)[:, None]
 
+    def is_undefined(self, lower: np.ndarray, upper: np.ndarray, parameter: Enclosure) -> np.ndarray:
+        fractional, has_pole = np.floor(parameter.upper) < parameter.lower, parameter.upper < 0
+        return (fractional & (upper < 0)) | (has_pole & (upper <= 0) & (fractional | (lower >= 0)))
+
     def anchor(self, parameter: Enclosure) -> np.ndarray:
         is_polynomial = (parameter.errors == 0) & (parameter.value > 0) & (parameter.value % 1 == 0)
         return np.where(is_polynomial, 0.0, 1.0)[:, None]

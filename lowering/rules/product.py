@@ -101,16 +101,24 @@ class Product(Rule):
             hyperbola(emit, atoms.columns, atoms.arguments, directions, box)
 
 
-def mccormick(emit: Emitter, pairs: np.ndarray, box: Box, needs: Needs) -> None:
+def mccormick(
+    emit: Emitter,
+    pairs: np.ndarray,
+    box: Box,
+    needs: Needs,
+    made_by: RowKind = MCCORMICK,
+    subjects: np.ndarray | None = None,
+) -> None:
     """(x - a)(y - b) has a known sign for a corner (a, b) of the box (McCormick 1976).
 
     Multiplied out, with z for x y, it is z - a y - b x + a b. That is at least 0 where a and b are both lower
     or both upper bounds, and otherwise at most 0. Where x is fixed at a, z = a y.
     """
     z, x, y = pairs.T
+    subjects = z if subjects is None else subjects
     x, y = np.where(is_fixed(box.lower[y], box.upper[y]), (y, x), (x, y))
     fixed = is_fixed(box.lower[x], box.upper[x])
-    emit.rows(RowKind("fixed factor"), z, [(z, 1.0), (y, -box.lower[x])], 0.0, fixed, equal=True)
+    emit.rows(RowKind("fixed factor"), subjects, [(z, 1.0), (y, -box.lower[x])], 0.0, fixed, equal=True)
     for a, b, side in (
         (box.lower[x], box.lower[y], -1.0),
         (box.upper[x], box.upper[y], -1.0),
@@ -118,7 +126,7 @@ def mccormick(emit: Emitter, pairs: np.ndarray, box: Box, needs: Needs) -> None:
         (box.upper[x], box.lower[y], 1.0),
     ):
         needed = (needs.over if side > 0 else needs.under)[z] & ~fixed
-        emit.rows(MCCORMICK, z, [(z, side), (y, -side * a), (x, -side * b)], up(-side * a * b), needed)
+        emit.rows(made_by, subjects, [(z, side), (y, -side * a), (x, -side * b)], up(-side * a * b), needed)
 
 
 def hyperbola(emit: Emitter, z: np.ndarray, factors: np.ndarray, points: np.ndarray, box: Box) -> None:

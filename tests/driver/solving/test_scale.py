@@ -8,6 +8,8 @@ import hullc
 from hullc.search.incumbent import Incumbent
 
 WELLS, LEAST = "x^4 - 3*x^2 + x", -3.513905039
+# The same where y = x, and with a first relaxation that is far from exact.
+LOOSE = "x^4 - 3*x*y + x"
 SQUARE = ["var x in [-3, 3] start 1", "var y in [-3, 3]"]
 FACTORS = [1e-12, 1e12]
 # The objective, the other lines, the optimum, and whether the first relaxation is exact.
@@ -82,12 +84,12 @@ def test_a_large_constant_does_not_end_the_search():
 @pytest.mark.parametrize(
     ("objective", "lines", "optimum"),
     [
-        (f"{WELLS} + 1e7*s", ["var s in [0, 1]"], LEAST),
-        ("t", ["var t", f"constraint above: t >= 1e-8*({WELLS})"], 1e-8 * LEAST),
+        (f"{LOOSE} + 1e7*s", ["var s in [0, 1]"], LEAST),
+        ("t", ["var t", f"constraint above: t >= 1e-8*({LOOSE})"], 1e-8 * LEAST),
     ],
 )
 def test_a_small_part_is_not_taken_for_zero(objective, lines, optimum):
-    result = solved(objective, lines)
+    result = solved(objective, [*lines, "constraint same: y == x"])
     assert not result.exact
     assert result.bound <= optimum <= result.incumbent + 1e-3 * abs(optimum)
     assert result.gap_percent is None or result.gap_percent > 10

@@ -1,0 +1,64 @@
+"""Adds to a finished problem what its terms, taken one at a time, do not show. It stays the exact model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hullc.lowering.build.auxiliaries import Auxiliaries
+from hullc.lowering.build.factorings import find_factorings
+from hullc.lowering.build.shifted_squares import shifted_squares
+from hullc.lowering.build.univariates import Traits, find_univariates, on_univariate_sums
+from hullc.lowering.ir.atoms import reach
+from hullc.lowering.ir.box import Box
+from hullc.lowering.ir.problem import Problem
+from hullc.lowering.ir.rows import Rows
+
+
+def with_structure(problem: Problem, auxiliaries: Auxiliaries) -> Problem:
+    columns, traits = auxiliaries.columns, Traits(_unbounded(problem), problem.is_power_of_binary)
+    rows = Rows.stack([problem.objective.row, problem.rows])
+    implied = shifted_squares(rows, problem.atoms, traits.unbounded, auxiliaries)
+    rows = on_univariate_sums(rows, problem.atoms, traits, auxiliaries)
+    in_rows = np.bincount(rows.signed.columns, minlength=columns.size) > 0
+    if added := columns.size - problem.size:
+        rows, atoms = replace(rows, coefficients=rows.coefficients.widened(columns.size)), columns.atoms()
+        live = np.pad(problem.live, (0, added)) | in_rows
+        live[implied.signed.columns] = True
+        problem = replace(
+            problem,
+            atoms=atoms,
+            owner=columns.owner,
+            live=reach(atoms, live),
+            declared=_widened(problem.declared, added),
+            box=_widened(problem.box, added),
+            objective=replace(problem.objective, row=rows[np.arange(1)]),
+            rows=rows[np.arange(1, len(rows))],
+        )
+    return replace(
+        problem,
+        implied=implied if len(implied) else None,
+        factorings=find_factorings(problem.atoms, problem.live),
+        univariates=find_univariates(in_rows, problem.atoms, traits, auxiliaries),
+    )
+
+
+def _widened(box: Box, added: int) -> Box:
+    return Box(np.r_[box.lower, np.full(added, -np.inf)], np.r_[box.upper, np.full(added, np.inf)])
+
+
+def _unbounded(problem: Problem) -> np.ndarray:
+    """The columns that may lack a bound, as far as declarations and rows of one term tell. It is only a
+    guide."""
+    single = problem.rows.only(problem.rows.lengths == 1)
+    columns, rising = single.signed.columns, single.signed.entries.value > 0
+    below, above = np.isinf(problem.box.lower), np.isinf(problem.box.upper)
+    above[columns[rising | single.equal]] = below[columns[~rising | single.equal]] = False
+    unbounded = below | above
+    for atoms in problem.atoms:
+        if (terms := atoms.coefficients) is None:
+            unbounded[atoms.columns] &= unbounded[atoms.arguments].any(axis=1)
+        else:
+            unbounded[atoms.columns] &= terms.total(unbounded[terms.columns]) > 0
+    return unbounded
