@@ -354,12 +354,11 @@ class _Planner:
         if node.when:
             statement = replace(statement, switch=self._switch(node.when, context))
         if isinstance(node.body, syntax.Call) and node.body.function == "psd":
-            return self._semidefinite(statement, node.body)
-        rows = tuple(
-            self._row(part, sense, term, context.scope)
-            for part, sense, term in self._relations(node.body, context)
-        )
-        statement = replace(statement, rows=rows, added=self._added(node, context))
+            statement = self._semidefinite(statement, node.body)
+        else:
+            relations = self._relations(node.body, context)
+            rows = tuple(self._row(part, sense, term, context.scope) for part, sense, term in relations)
+            statement = replace(statement, rows=rows, added=self._added(node, context))
         if guard is not None:
             self._expand_under_bounds(guard)
         if statement.dynamic and node.kind == "constraint" and not self.meanings:
@@ -387,7 +386,7 @@ class _Planner:
 
     def _semidefinite(self, statement: Statement, call: syntax.Call) -> Statement:
         arguments = call.arguments
-        if statement.index_names or statement.guard or statement.switch or len(arguments) not in (1, 2):
+        if statement.index_names or statement.switch or len(arguments) not in (1, 2):
             hint = "write `cut name: psd(W)`, or psd(W, 6) for blocks of at most 6 rows"
             raise refusal(
                 "wrong-arguments", "psd() takes one whole matrix, and no indices or `when`", call.span, hint

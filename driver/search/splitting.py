@@ -67,8 +67,10 @@ def possible_splits(
         loose = (loose / np.maximum(loose.max(axis=1, keepdims=True), 1e-300)).ravel()
         unsolved = np.repeat(np.isnan(by_copy(point)).all(axis=1), problem.size // count)
         amounts = np.sqrt(kept) * (loose + 1e-6) * np.where(unsolved & np.isinf(width), 1e3, 1.0) * is_open
-        # An integer that is whole at the point is split only when nothing else is left.
+        # An integer that is whole at the point is split only when nothing else is left, unless lb() or ub()
+        # reads it: then fixing it may bring in rows.
         amounts = np.maximum(amounts, 1e-30 * is_integer)
+        amounts[problem.read_by_bounds[is_integer[problem.read_by_bounds]]] = 1.0
 
         fraction = at - np.floor(at)
         distance = np.minimum(fraction, 1 - fraction) * is_integer

@@ -39,6 +39,9 @@ def statement_patterns(
     dynamic: list[Pattern] = []
     for number, statement in enumerate(statements):
         frame = auxiliaries.enter(number, statement)
+        if statement.semidefinite and statement.guard:
+            # A row 0 <= 0 carries the filter.
+            dynamic.append(auxiliaries.pattern((), frame, 0, "<=", statement.guard))
         for part, row in enumerate(statement.rows):
             sense = ">=" if statement.kind == "maximize" else row.sense
             pattern = auxiliaries.pattern(row.polynomial, frame, part, sense, statement.guard)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hullc.compiler.terms import Bound, Term
@@ -11,13 +13,28 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.frames import Frame
 from hullc.lowering.ir.problem import Problem
-from hullc.lowering.ir.rows import Rows
+from hullc.lowering.ir.rows import Pattern, Rows
 
 # A row is left out if its errors pass this share of its numbers, as for a secant across a very thin box.
 _NOTICEABLE = 1e-8
 
 
 def rows_on(problem: Problem, box: Box) -> Rows:
+    rows = binding(_filled(problem.dynamic.patterns, problem, box))
+    rows = rows.only(rows.uncertainty <= _NOTICEABLE)
+    return problem.switches.applied(rows, problem.size) if problem.switches else rows
+
+
+def filtered_out(problem: Problem, box: Box) -> list[int]:
+    """The `psd` statements whose filters are not certain to hold on the box."""
+    patterns = [each for each in problem.dynamic.patterns if problem.statements[each.statement].semidefinite]
+    if not patterns:
+        return []
+    rows = _filled(patterns, problem, box)
+    return list(rows.statement[rows.rhs == np.inf].tolist())
+
+
+def _filled(patterns: Sequence[Pattern], problem: Problem, box: Box) -> Rows:
     """A declared bound is read as an enclosure of that on paper, and any other as the double that it is.
 
     Either way the true number is a valid bound, which is all that the author's rows may assume.
@@ -32,8 +49,4 @@ def rows_on(problem: Problem, box: Box) -> Rows:
         )
         return Enclosure.within(inner, np.where(outer == inner, 0.0, np.abs(outer - inner)))
 
-    rows = binding(
-        fill(problem.dynamic.patterns, Evaluator.resuming(problem.reading), problem.size, State(read))
-    )
-    rows = rows.only(rows.uncertainty <= _NOTICEABLE)
-    return problem.switches.applied(rows, problem.size) if problem.switches else rows
+    return fill(patterns, Evaluator.resuming(problem.reading), problem.size, State(read))

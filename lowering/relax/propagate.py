@@ -35,6 +35,8 @@ _CROSSING = 1e-12
 _VAST = 1e9
 # Passes while widths shrink; and while columns get their first bounds, which a chain passes on link by link.
 _PASSES, _OPENING_PASSES = 4, 64
+# A variable with a smaller range counts as fixed.
+_THIN = 1e-9
 
 
 class EmptyBoxError(Exception):
@@ -53,6 +55,8 @@ class Propagator:
         self._rows = Inequalities.stack([*parts, Inequalities.of_rows(implied.only(implied.statement > 0))])
         self._objectives = [problem.objective, Objective(implied.only(implied.statement == 0), problem.sense)]
         self._copies = Inequalities.of_rows(rows.only((rows.lengths == 2) & rows.equal))
+        always = (each for each in problem.cliques if not problem.statements[each.statement].guard)
+        self._semidefinite = {cliques.variable for cliques in always}
         self._factorings = [problem.factorings] if problem.factorings else []
         # The expressions in one variable are tabulated on the box that their single terms give.
         self.pieces = pieces
@@ -110,6 +114,18 @@ class Propagator:
                     break
         return box
 
+    def spread_fixings(self, start: Box) -> Box:
+        """Far quicker than `contract`, for a box that has had that: it ends once a pass fixes no variable."""
+        box, fixed = start.copy(), -1
+        with np.errstate(all="ignore"):
+            while fixed < (fixed := int((self.problem.is_variable & (box.upper - box.lower < _THIN)).sum())):
+                self._check(box)
+                self._forward(box)
+                self._rows.narrow(box)
+                self._check(box)
+                self._backward(box)
+        return box
+
     def forward(self, start: Box) -> Box:
         """The box with the bounds that its variables give to their functions, using no row."""
         box = start.copy()
@@ -138,7 +154,7 @@ class Propagator:
             bound_functions(self._outer, box)
 
     def _forward_by_terms(self, box: Box) -> None:
-        for name in {cliques.variable for cliques in self.problem.cliques}:
+        for name in self._semidefinite:
             matrix = self.problem.variables[name]
             assert isinstance(matrix, Hermitian)
             _meet(box, matrix.diagonal, np.zeros(len(matrix.diagonal)), box.upper[matrix.diagonal])

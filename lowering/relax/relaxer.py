@@ -16,6 +16,7 @@ from hullc.lowering.ir.rows import Rows
 from hullc.lowering.ir.univariates import Pieces
 from hullc.lowering.relax.assemble import Cost, assemble
 from hullc.lowering.relax.cones import ConeFinder
+from hullc.lowering.relax.dynamic import filtered_out
 from hullc.lowering.relax.hermitian import clique_block
 from hullc.lowering.relax.lifted import LiftedRows
 from hullc.lowering.relax.perspective import emit_perspectives
@@ -68,7 +69,7 @@ class Relaxer:
         bounds, needs = Rows.stack([self._static.bounds, dynamic.bounds]), Needs.none(problem.size)
         with np.errstate(all="ignore"):
             # The model's own rows come first. They say which sides of which terms need envelopes.
-            blocks = self._model_blocks(dynamic, refinement, cutoff)
+            blocks = self._model_blocks(box, dynamic, refinement, cutoff)
             if problem.lifting and POOL in refinement.pools:
                 blocks += row_product_blocks(problem.lifting.row_products, refinement.pools[POOL], box)
             needs.mark(blocks)
@@ -105,8 +106,12 @@ class Relaxer:
             problem, program, box, columns, ordered, tuple(emit.weights), bounds, relaxed, nonconvex, pieces
         )
 
-    def _model_blocks(self, dynamic: SortedRows, refinement: Refinement, cutoff: float) -> list[Block]:
-        blocks = [*self._static.blocks, *self._cliques, *dynamic.blocks]
+    def _model_blocks(
+        self, box: Box, dynamic: SortedRows, refinement: Refinement, cutoff: float
+    ) -> list[Block]:
+        left_out = filtered_out(self.problem, box)
+        cliques = [block for block in self._cliques if block.origin[0, 0] not in left_out]
+        blocks = [*self._static.blocks, *cliques, *dynamic.blocks]
         if len(self.held_back):
             blocks += written_blocks(self.held_back if refinement.whole else self.held_back[refinement.rows])
         return [*blocks, self._cutoff_row(cutoff)] if cutoff < np.inf else blocks

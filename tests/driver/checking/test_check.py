@@ -44,11 +44,10 @@ def test_a_triangle_equation_with_the_wrong_conjugate_is_caught():
     ],
 )
 def test_an_lnc_with_one_sign_flipped_is_caught(tmp_path, right, wrong):
-    for path in LIBRARY.glob("*.hull"):
-        (tmp_path / path.name).write_text(path.read_text())
-    limits = (LIBRARY / "limits.hull").read_text()
-    assert limits.count(right) == 1
-    (tmp_path / "limits.hull").write_text(limits.replace(right, wrong))
+    texts = {path.name: path.read_text() for path in LIBRARY.glob("*.hull")}
+    assert (texts["limits.hull"] + texts["magnitudes.hull"]).count(right) == 1
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text.replace(right, wrong))
     assert [violation.statement for violation in failures(tmp_path / "soc.hull")] == ["lnc"]
 
 
