@@ -52,6 +52,8 @@ _LARGE = {
     "ipopt.tol": 1e-6,
     "ipopt.max_iter": 250,
 }
+# With integers there are many solves, and many of those have no feasible point.
+_MIXED = {"ipopt.expect_infeasible_problem": "yes", "ipopt.mumps_mem_percent": 50}
 # For a second solve, where a miss that is allowed buys much of the objective: x^2 == 0 passes x = 1e-4.
 _STRICT = {"ipopt.constr_viol_tol": 1e-20, "ipopt.acceptable_constr_viol_tol": 1e-20, "ipopt.max_iter": 100}
 # For a start that is a solution already, which Ipopt would otherwise push well inside its bounds.
@@ -66,11 +68,13 @@ class LocalSolution:
     """Where Ipopt ended, over the problem's columns. The caller must check that it is feasible.
 
     `prices` has, per row of the problem, the derivative of the minimised objective by the row's `rhs`. It is
-    None unless Ipopt converged, on the problem's objective and bounds.
+    None unless Ipopt converged, on the problem's objective, with no narrower bounds but those of integers.
+    `slopes` has, per variable, that derivative by the bound which the variable is at.
     """
 
     point: np.ndarray
     prices: np.ndarray | None
+    slopes: np.ndarray
 
 
 class _Watch(casadi.Callback):
@@ -102,6 +106,7 @@ class LocalSolver:
 
     def __init__(self, problem: Problem, steerable: bool = False, large: bool = False) -> None:
         self.problem, self._options = problem, _OPTIONS | (_LARGE if large else {})
+        self._options |= _MIXED if len(problem.integers) else {}
         self.box = stated_box(problem)
         self._defined = substitution(problem, unbounded_variables(problem, self.box) & large)
         self.free = np.flatnonzero(problem.is_variable & ~self._defined.later)
@@ -220,6 +225,32 @@ class LocalSolver:
             misses = np.maximum(np.maximum(self._row_lower - rows, rows - self._row_upper), 0.0)
             return float(misses.max(initial=0.0)), float(misses @ np.abs(prices))
 
+    def _slopes(self, answer: Any) -> np.ndarray:
+        slopes = np.zeros(self.problem.size)
+        slopes[self.free] = -self._cost_unit * answer["lam_x"].full().ravel() / self._steps
+        return slopes
+
+    def _idle_rows(self, box: Box) -> np.ndarray:
+        """Those of Ipopt's rows that fixed integers have made constant, as they do a `when` row that is off.
+
+        Ipopt would count each such equation against the variables, and find no inside to such an inequality.
+        """
+        problem, rows = self.problem, self.problem.rows
+        if not len(problem.integers):
+            return np.zeros(len(self._row_upper), dtype=bool)
+        values = np.where(box.lower == box.upper, box.lower, np.nan)
+        with np.errstate(all="ignore"):
+            for atoms in problem.atoms:
+                if atoms.matrix is not None:
+                    values[atoms.columns] = atoms.matrix @ values + atoms.parameter
+                    continue
+                arguments = values[atoms.arguments]
+                known = RULES[atoms.kind].value(list(arguments.T), atoms.parameter, np)
+                vanishes = (atoms.kind == "product") & (arguments == 0).any(axis=1)
+                values[atoms.columns] = np.where(vanishes, 0.0, known)
+        limited = [values[columns] for columns, _ in self._limited]
+        return ~np.isnan(np.concatenate([(rows.matrix @ values)[self._longer], *limited]))
+
     def _prices(self, answer: Any) -> np.ndarray:
         """Ipopt's Lagrangian is f + lam_g g + lam_x x, so the optimum falls by lam as an active limit grows.
 
@@ -233,8 +264,7 @@ class LocalSolver:
         prices[self._defined.rows] = (
             -self._cost_unit * answer["lam_p"].full().ravel()[: len(self._defined.rows)]
         )
-        by_limit = np.zeros(self.problem.size)
-        by_limit[self.free] = -self._cost_unit * answer["lam_x"].full().ravel() / self._steps
+        by_limit = self._slopes(answer)
         for columns, squared in self._limited:
             lines = first + np.arange(len(columns))
             growth = 2 * np.sqrt(values[lines]) if squared else 1.0
@@ -264,16 +294,18 @@ class LocalSolver:
         nearby: bool = False,
     ) -> LocalSolution:
         """With `nearby`, the start is taken to be all but a solution."""
-        priced = steering is None and box is None
         box = self.box.meet(box) if box else self.box
+        narrowed = (box.lower > self.box.lower) | (box.upper < self.box.upper)
+        priced = steering is None and not (narrowed & ~self.problem.is_integer)[self.free].any()
+        idle = self._idle_rows(box)
         lower, upper = np.minimum(box.lower, box.upper)[self.free], box.upper[self.free]
         self._watch.stop, sides = stop, self.problem.rows.rhs[self._defined.rows]
         given = {
             "p": np.r_[sides, [] if steering is None else steering],
             "lbx": lower / self._steps,
             "ubx": upper / self._steps,
-            "lbg": np.minimum(self._row_lower, self._row_upper),
-            "ubg": self._row_upper,
+            "lbg": np.where(idle, -np.inf, np.minimum(self._row_lower, self._row_upper)),
+            "ubg": np.where(idle, np.inf, self._row_upper),
         }
         solver = self._nearby_solver if nearby else self._solver
         answer = solver(x0=start[self.free] / self._steps, **given)
@@ -288,4 +320,4 @@ class LocalSolver:
             point[self._defined.columns] = (
                 sides - self._rest @ complete(self.problem, point)
             ) / self._defined.weights
-        return LocalSolution(point, prices)
+        return LocalSolution(point, prices, self._slopes(answer))

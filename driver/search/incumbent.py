@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.points.feasibility import FEASIBILITY, infeasibility, objective
 from hullc.lowering.points.scale import RESOLUTION, Scale, column_units
+from hullc.lowering.relax.propagate import EmptyBoxError, Propagator
 from hullc.lowering.rules.values import complete
 from hullc.search.clock import Clock
 
@@ -24,6 +26,10 @@ if TYPE_CHECKING:
 
 # Two points are taken for one solution if no variable differs by more than this share of its size.
 _NEAR = 1e-4
+# A variable is taken as fixed if propagation leaves it this share of its size.
+_NO_ROOM = 1e-11
+# From so many columns, Ipopt gets the settings for a large problem.
+LARGE = 3000
 
 
 class Incumbent:
@@ -38,6 +44,8 @@ class Incumbent:
         self.point: np.ndarray | None = None
         self.prices: np.ndarray | None = None
         self.seconds = 0.0
+        self._sloped: np.ndarray | None = None
+        self._slopes = exact.cost
 
     @cached_property
     def _solver(self) -> LocalSolver:
@@ -50,6 +58,11 @@ class Incumbent:
         from hullc.backends.local import LocalSolver
 
         return LocalSolver(self.exact, large=True)
+
+    @property
+    def _mixed_solver(self) -> LocalSolver:
+        """The one that serves every choice of the integers."""
+        return self._solver if self._steerable or self.exact.size < LARGE else self._large_solver
 
     @cached_property
     def start(self) -> np.ndarray:
@@ -80,13 +93,41 @@ class Incumbent:
         point[integers] = np.round(point[integers]) + 0.0
         return complete(self.exact, point)
 
-    def _fixing(self, point: np.ndarray, box: Box | None) -> Box | None:
-        """The box with each integer fixed at the whole number nearest to the point."""
-        if not len(integers := self.exact.integers):
-            return box
-        box = (box or self.exact.declared).copy()
-        box.lower[integers] = box.upper[integers] = self.completed(point)[integers]
-        return box
+    @cached_property
+    def _propagator(self) -> Propagator:
+        return Propagator(self.exact)
+
+    @cached_property
+    def root(self) -> Box | None:
+        """The exact model's box, once propagated. None if that shows it to have no feasible point."""
+        with suppress(EmptyBoxError):
+            return self._propagator.contract(self.exact.box)
+        return None
+
+    def narrowed(self, box: Box) -> Box | None:
+        """The same for a part of `root` in which integers have been fixed."""
+        with suppress(EmptyBoxError):
+            return self._propagator.spread_fixings(box)
+        return None
+
+    def _pinned(self, box: Box) -> Box:
+        """Of a propagated box, only the integers' bounds, and the variables that it leaves no room.
+
+        A row x <= M z at z = 0 would leave Ipopt no inside. Other bounds would only repeat its rows.
+        """
+        exact, (lower, upper) = self.exact, (box.lower, box.upper)
+        with np.errstate(invalid="ignore"):
+            thin = exact.is_variable & (upper - lower <= _NO_ROOM * np.maximum(np.abs(upper), self.units))
+        thin = np.flatnonzero(thin & np.isfinite(upper - lower))
+        values = np.where(lower[thin] * upper[thin] <= 0, 0.0, (lower[thin] + upper[thin]) / 2)
+        pinned = exact.declared.fixing(
+            thin, values.clip(exact.declared.lower[thin], exact.declared.upper[thin])
+        )
+        pinned.lower[exact.integers], pinned.upper[exact.integers] = (
+            lower[exact.integers],
+            upper[exact.integers],
+        )
+        return pinned
 
     def _is_near(self, point: np.ndarray) -> bool:
         if self.point is None:
@@ -114,21 +155,57 @@ class Incumbent:
     ) -> np.ndarray | None:
         """Run Ipopt from a guess, whose NaNs are filled in. Returns the point reached if it is feasible."""
         point = self.start if guess is None else np.where(np.isnan(guess), self.start, guess)
-        box = self._fixing(point, box)
+        if len(self.exact.integers):
+            return self._improve_rest(clock, point, steering, box)
         return self._run(clock, point, lambda: self._solver.solve(point, clock.stopped, steering, box))
 
     def improve_large(self, clock: Clock, guess: np.ndarray) -> np.ndarray | None:
         """As `improve`, and much faster for a large problem, from a guess that a relaxed point gave."""
         point = self.completed(guess)
+        if len(self.exact.integers):
+            return self._improve_rest(clock, point, None, None)
         return self._run(clock, point, lambda: self._large_solver.solve(point, clock.stopped))
 
+    def _improve_rest(
+        self, clock: Clock, guess: np.ndarray, steering: np.ndarray | None, box: Box | None
+    ) -> np.ndarray | None:
+        """With each integer fixed at the nearest whole number. Where that fixes all else, Ipopt is not
+        needed."""
+        exact, point = self.exact, self.completed(guess)
+        if exact.is_variable.sum() == len(exact.integers):
+            return self.checked(point)
+        fixed = exact.box.fixing(exact.integers, point[exact.integers])
+        if not (narrowed := self.root and self.narrowed(fixed.meet(self.root))):
+            return None
+        pinned = self._pinned(narrowed)
+        point = np.clip(point, pinned.lower, pinned.upper)
+        if (pinned.lower == pinned.upper)[exact.is_variable].all():
+            return self.checked(point)
+        if box:
+            free = pinned.lower < pinned.upper
+            pinned.lower[free], pinned.upper[free] = box.lower[free], box.upper[free]
+        return self._run(
+            clock, point, lambda: self._mixed_solver.solve(point, clock.stopped, steering, pinned)
+        )
+
+    def relaxed(self, clock: Clock, guess: np.ndarray, box: Box) -> np.ndarray:
+        """Where Ipopt ends if the integers may be fractions, within their bounds in a propagated box."""
+        point = self._mixed_solver.solve(guess, clock.stopped, None, self._pinned(box)).point
+        return np.where(np.isfinite(point), point, guess)
+
+    def slopes_at(self, point: np.ndarray) -> np.ndarray:
+        """How the objective grows with each variable: as Ipopt found there, or else by the cost alone."""
+        return self._slopes if point is self._sloped else self.exact.cost
+
     def _run(self, clock: Clock, point: np.ndarray, solve: Callable[[], LocalSolution]) -> np.ndarray | None:
-        started, prices = time.perf_counter(), None
+        started, prices, slopes = time.perf_counter(), None, self.exact.cost
         if self.exact.is_variable.any() and not clock.stopped():
             found = solve()
-            point, prices = found.point, found.prices
+            point, prices, slopes = found.point, found.prices, found.slopes
         self.seconds += time.perf_counter() - started
         reached = self.checked(point)
+        if reached is not None:
+            self._sloped, self._slopes = reached, slopes
         if reached is not None and prices is not None and self._is_near(reached):
             self.prices = prices
         return reached
@@ -145,8 +222,12 @@ class Incumbent:
             or not self.exact.is_variable.any()
         ):
             return
-        started = time.perf_counter()
-        found = self._solver.solve(self.point, clock.stopped, nearby=True)
+        exact, started = self.exact, time.perf_counter()
+        if exact.is_variable.sum() == len(exact.integers):
+            self.prices = np.zeros(len(exact.rows))
+            return
+        box = exact.declared.fixing(exact.integers, self.point[exact.integers])
+        found = self._solver.solve(self.point, clock.stopped, box=box, nearby=True)
         self.seconds += time.perf_counter() - started
         if found.prices is not None and (reached := self.checked(found.point)) is not None:
             worse = objective(self.exact, reached) - self.value

@@ -21,7 +21,8 @@ from hullc.search.bounding import SolvedRelaxation, bound_box
 from hullc.search.branching import Tree
 from hullc.search.choosing import TighteningPriorities, open_columns
 from hullc.search.clock import Clock
-from hullc.search.incumbent import Incumbent
+from hullc.search.heuristics import Heuristics
+from hullc.search.incumbent import LARGE, Incumbent
 from hullc.search.nodes import Node
 from hullc.search.pace import Pace
 from hullc.search.proving import Effort
@@ -29,8 +30,8 @@ from hullc.search.region import Region, Strategy, closed_share
 from hullc.search.spare_cuts import sparing_cuts
 from hullc.search.workers import Workers, cores, workers_for
 
-_SMALL = 3000
-_LOCAL_SHARE = 0.05
+# The share of the time for incumbents: of a continuous model, and of one with integers.
+_LOCAL_SHARE, _INTEGER_SHARE = 0.05, 0.2
 # With a gap to reach, the first cuts may take this share of the time limit.
 _ROOT_SHARE = 0.08
 # With no time limit, branching ends once this many nodes, and half of all, have not moved the bound.
@@ -93,6 +94,9 @@ class Search:
         self._tree: Tree | None = None
         self._earlier_nodes = 0
         self._pace = Pace(clock)
+        self._heuristics = (
+            Heuristics(incumbent, relaxer) if incumbent and len(incumbent.exact.integers) else None
+        )
 
     @property
     def best(self) -> float:
@@ -201,8 +205,14 @@ class Search:
         return self.clock.stopped() or self._working.closed or (wants_gap and self.reached)
 
     def _first_incumbent(self, incumbent: Incumbent) -> None:
-        small = incumbent.exact.size < _SMALL
+        small = incumbent.exact.size < LARGE
         x = self.root.point if self.root else None
+        if self._heuristics:
+            clock = Clock(
+                self.clock.left, lambda: self.clock.stopped() or (self.best < math.inf and self.reached)
+            )
+            self._heuristics.first(x, clock, self.goal.gap is not None)
+            return
         guess = None if x is None else recover(self.relaxer.problem, incumbent.exact, x)
         if guess is not None and not small and incumbent.improve_large(self.clock, guess) is not None:
             return
@@ -220,9 +230,12 @@ class Search:
 
     def _offer(self, x: np.ndarray) -> None:
         """Try a relaxed point as an incumbent, and as a start while local solves take little time."""
-        if incumbent := self.incumbent:
+        if self.incumbent and self._heuristics:
+            seconds = _INTEGER_SHARE * self.clock.elapsed - self.incumbent.seconds
+            self._heuristics.offer(x, self._working.box, self.clock, seconds)
+        elif incumbent := self.incumbent:
             guess = recover(self.relaxer.problem, incumbent.exact, x)
-            improve = incumbent.improve if incumbent.exact.size < _SMALL else incumbent.improve_large
+            improve = incumbent.improve if incumbent.exact.size < LARGE else incumbent.improve_large
             if (
                 incumbent.checked(guess) is not None
                 or incumbent.seconds < 0.5 + _LOCAL_SHARE * self.clock.elapsed

@@ -28,6 +28,11 @@ class Box:
         crossed = None if self.crossed is None else self.crossed.copy()
         return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper), crossed)
 
+    def fixing(self, columns: np.ndarray, values: np.ndarray) -> Box:
+        box = self.copy()
+        box.lower[columns] = box.upper[columns] = values
+        return box
+
     def round_inward(self, integers: np.ndarray) -> None:
         """Move the bounds of these columns to whole numbers, in place. No whole number between them is lost.
 

@@ -1,0 +1,73 @@
+"""The moves of a local search over integers: one of them by one, with a second if rows of integers need
+it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hullc.lowering.ir.problem import Problem
+
+# Of the second moves that mend the rows which a first one breaks, so many are tried.
+_PARTNERS = 4
+_TOLERANCE = 1e-7
+
+
+class Neighbours:
+    """Move k raises integer k by one, and move k + n lowers it, where there are n."""
+
+    def __init__(self, exact: Problem) -> None:
+        rows, integers = exact.rows, exact.integers
+        self._rows = rows.only(rows.count(exact.is_integer[rows.signed.columns]) == rows.lengths)
+        self._columns, self._steps = np.tile(integers, 2), np.repeat([1.0, -1.0], len(integers))
+        self._box = exact.declared
+        # What each move gained when it was last tried, which is mostly a loss.
+        self._gains, self._latest = np.full(len(self._steps), np.inf), 0
+
+    def around(self, point: np.ndarray, slopes: np.ndarray) -> Iterator[np.ndarray]:
+        """Moves that were never tried come first, by the objective's slopes; then those that lost least."""
+        moves = self._possible(point)
+        moves = moves[np.lexsort(((slopes[self._columns] * self._steps)[moves], -self._gains[moves]))]
+        for move in moves.tolist():
+            self._latest, moved = move, self._moved(point, move)
+            if (excess := self._excess(moved)).any():
+                yield from self._mended(moved, move, int(excess.argmax()), moves)
+            else:
+                yield moved
+
+    def learn(self, gain: float) -> None:
+        """Of the point that `around` gave last. The way back loses as much."""
+        self._gains[self._latest] = min(gain, 0.0)
+        if gain > 0:
+            self._gains[self._latest - len(self._steps) // 2] = -gain
+
+    def kicked(self, point: np.ndarray, random: np.random.Generator, most: int) -> np.ndarray:
+        """The point after a few random moves, more likely those that lost little."""
+        moves = self._possible(point)
+        moves = moves[np.argsort(-self._gains[moves], kind="stable")]
+        for place in random.geometric(min(4 / max(len(moves), 1), 1.0), random.integers(2, most + 1)) - 1:
+            point = self._moved(point, moves[place % len(moves)]) if len(moves) else point
+        return np.clip(point, self._box.lower, self._box.upper)
+
+    def _possible(self, point: np.ndarray) -> np.ndarray:
+        ends = point[self._columns] + self._steps
+        return np.flatnonzero(
+            (self._box.lower[self._columns] <= ends) & (ends <= self._box.upper[self._columns])
+        )
+
+    def _moved(self, point: np.ndarray, move: int) -> np.ndarray:
+        moved = point.copy()
+        moved[self._columns[move]] += self._steps[move]
+        return moved
+
+    def _excess(self, point: np.ndarray) -> np.ndarray:
+        return np.maximum(self._rows.excess(point) - _TOLERANCE, 0.0)
+
+    def _mended(self, moved: np.ndarray, first: int, broken: int, moves: np.ndarray) -> Iterator[np.ndarray]:
+        row = self._rows.matrix.indices[slice(*self._rows.matrix.indptr[broken : broken + 2])]
+        columns, found = self._columns[moves], 0
+        for second in moves[np.isin(columns, row) & (columns != self._columns[first])].tolist():
+            if found < _PARTNERS and not self._excess(mended := self._moved(moved, second)).any():
+                found += 1
+                yield mended
