@@ -102,3 +102,10 @@ def test_an_old_copy_of_a_shipped_part_is_refused(tmp_path):
     (tmp_path / "model.hull").write_text('include "soc.hull"\ninclude "mine.hull"\n')
     with pytest.raises(hullc.InputError, match=r"mine\.hull:\d+:\d+: error\[case-not-modelled"):
         hullc.compile(tmp_path / "model.hull", CASE, **GIVEN)
+
+
+@pytest.mark.parametrize("model", ["soc", "qc"])
+def test_a_current_limit_that_stands_for_none_costs_no_tightness(model):
+    vast = {"branch": {"id": ENDS["id"], "_imax": [2e7] * 4}}
+    plain, limited = (hullc.solve(model, CASE, local=False, tables=tables) for tables in ((), vast))
+    assert limited.bound == pytest.approx(plain.bound, rel=1e-5)
