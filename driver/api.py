@@ -43,7 +43,7 @@ def compile(
     """Lower a model to a conic program, without solving it.
 
     `model` is a shipped name, a path, or text with a line break in it. `data` is a path, "pglib:NAME",
-    "example:NAME" or a mapping.
+    "example:NAME", a mapping or a pandapower network.
     """
     options = problem_options(
         encoding=encoding,

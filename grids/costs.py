@@ -53,8 +53,11 @@ def cost_tables(
     )
     scaled = _per_unit(costs, network.base, low, high, reads_kinks, findings)
     if len(gen) and not len(costs):
-        hint = f"add a {costs.origin.title}, or use an objective that needs no costs"
-        error = Diagnostic("case-no-costs", "the case has no generator costs", network.name, hint)
+        hint = (
+            "minimise the losses, by --with losses; or give costs by --data gen=FILE, with the columns "
+            f"id and c1, in money per MWh. The ids are {listing(gen.ids)}"
+        )
+        error = Diagnostic("case-no-costs", network.unpriced, network.name, hint)
         missing = {f"gen.{name}": error for name in _GEN_COLUMNS}
     else:
         columns = [

@@ -12,20 +12,27 @@ from pathlib import Path
 from typing import Any
 
 from hullc.grammar.diagnostics import InputError, refusal, suggestion
+from hullc.grammar.text import read_source
+from hullc.grids import limits
 from hullc.grids.dataset import to_dataset
 from hullc.grids.matpower.case import Case
 from hullc.grids.matpower.convert import to_network
 from hullc.grids.matpower.read import read_case
 from hullc.grids.matpower.solved import CaseWriter
 from hullc.grids.network import Network
+from hullc.lowering.data.json_text import most_values, parse_json
 from hullc.lowering.ir.tables import Dataset
 
 GridSource = str | os.PathLike[str] | Mapping[str, Any]
-_OTHER_FORMATS = {".json": "JSON", ".raw": "a PSS/E file", ".py": "Python code"}
+_OTHER_FORMATS = {
+    ".py": ("Python code", "give hullc.solve the case itself, or export it as a MATPOWER case"),
+    **dict.fromkeys((".sav", ".rawx"), ("this format of PSS/E", "save it as a RAW file")),
+    **dict.fromkeys((".p", ".pkl"), ("a pickle, which could run code", "save it with pandapower's to_json")),
+}
 
 
 def load_grid(source: GridSource, *, assume_angle: float | None = None, reads_kinks: bool = True) -> Dataset:
-    """Reads a .m or .mat file, `pglib:NAME`, `example:NAME` or a PYPOWER-style dict of arrays.
+    """Reads a case file, `pglib:NAME`, `example:NAME`, a dict or a pandapower network.
 
     `assume_angle`, in degrees, stands in for the angle limits that the case leaves out. A model that never
     `reads_kinks` sees only the envelope of a nonconvex cost, which is then a stated assumption.
@@ -41,28 +48,54 @@ def check_assumed_angle(assume_angle: float | None) -> None:
 
 
 def read_network(source: GridSource) -> Network:
-    """Chooses the reader. Nothing after this knows the format."""
-    return to_network(_read_case(source))
+    """Nothing after this knows the format."""
+    grid = _read(source)
+    return to_network(grid) if isinstance(grid, Case) else grid
 
 
-def case_writer(source: GridSource) -> CaseWriter:
-    """What writes the source's case again, with a solution in it."""
-    return CaseWriter(_read_case(source))
+def case_writer(source: GridSource) -> CaseWriter | None:
+    """What writes the source's case again, with a solution in it. Only MATPOWER's are written."""
+    grid = _read(source)
+    return CaseWriter(grid) if isinstance(grid, Case) else None
 
 
-def _read_case(source: GridSource) -> Case:
+def _read(source: GridSource) -> Case | Network:
+    """Chooses the reader: of a file by its ending, and of JSON or a dict by its keys."""
     if isinstance(source, Mapping):
-        return read_case(source, "<dict>")
+        return _read_keyed(source, None) or read_case(source, "<dict>")
     path = resolve_path(source)
     assert path is not None
-    name = os.fspath(source)
-    if kind := _OTHER_FORMATS.get(path.suffix.lower()):
-        raise refusal(
-            "not-a-case", f"a grid cannot be read from {kind}", name, "export it as a MATPOWER case"
-        )
+    name, ending = os.fspath(source), path.suffix.lower()
+    if ending in _OTHER_FORMATS:
+        kind, hint = _OTHER_FORMATS[ending]
+        raise refusal("not-a-case", f"a grid cannot be read from {kind}", name, hint)
     if name == path.name and not os.path.lexists(path) and (hint := _prefix_hint(name)):
         raise refusal("file-not-found", "there is no such file", name, hint)
-    return read_case(path, name)
+    if ending == ".raw":
+        from hullc.grids.psse.convert import read_psse
+
+        return read_psse(read_source(path, limits.FILE_BYTES, name))
+    return _read_json(path, name) if ending == ".json" else read_case(path, name)
+
+
+def _read_json(path: Path, name: str) -> Network:
+    text = read_source(path, limits.FILE_BYTES, name)
+    if most_values(text) > limits.JSON_VALUES:
+        raise limits.exceeded("values", limits.JSON_VALUES, name)
+    data = parse_json(text)
+    if network := isinstance(data, dict) and _read_keyed(data, name):
+        return network
+    message = "this JSON is neither a pandapower network nor the data of PowerModels"
+    raise refusal("not-a-case", message, name, "tables beside a case are given with --data")
+
+
+def _read_keyed(data: Mapping[str, Any], name: str | None) -> Network | None:
+    from hullc.grids.pandapower.convert import is_pandapower, read_pandapower
+    from hullc.grids.powermodels import is_powermodels, read_powermodels
+
+    if is_pandapower(data):
+        return read_pandapower(data, name or "<pandapower>")
+    return read_powermodels(data, name or "<dict>") if is_powermodels(data) else None
 
 
 def _prefix_hint(name: str) -> str:
@@ -79,7 +112,7 @@ def resolve_path(source: GridSource) -> Path | None:
     if isinstance(source, Mapping):
         return None
     if not isinstance(source, str | os.PathLike):
-        hint = "give a path, 'pglib:NAME', 'example:NAME' or a dict of arrays"
+        hint = "give a path, 'pglib:NAME', 'example:NAME', a dict of arrays or a pandapower network"
         raise refusal("not-a-case", f"a grid cannot be read from a {type(source).__name__}", None, hint)
     if isinstance(source, str) and source.startswith("pglib:"):
         return _find(source, _pglib_cases(source))

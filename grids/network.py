@@ -102,7 +102,8 @@ class Costs:
 
 @dataclass(frozen=True)
 class Network:
-    """`base` is in MVA. If `gen_costs` has no rows, the grid has no costs, and a model may not read them.
+    """`base` is in MVA. If `gen_costs` has no rows, the grid has no costs, and a model that reads them is
+    told `unpriced`.
 
     The reader's findings wait here, its faults too, so that one run reports them with those of the tables.
     `findings` are about the elements and are listed first. `further`, about the rest of the file, come last.
@@ -118,6 +119,7 @@ class Network:
     dcline_costs: Costs
     findings: Findings
     further: Findings
+    unpriced: str = "the case has no generator costs"
 
     @property
     def elements(self) -> dict[str, Elements]:

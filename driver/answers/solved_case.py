@@ -27,7 +27,11 @@ class SolvedCase:
         self._path, self._compiled = path, compiled
         if "grid" not in compiled.text.uses or data is None:
             raise self._refusal(f"a solved case needs a grid, and {compiled.text.name} is not a model of one")
-        self._writer = case_writer(data)
+        if (writer := case_writer(data)) is None:
+            raise self._refusal(
+                "a solved case is a copy of a MATPOWER case, and this grid is in another format"
+            )
+        self._writer = writer
         # The tables of the case alone, without what was given beside it.
         self._plain = to_dataset(self._writer.network, assume_angle=compiled.options.assume_angle).tables
         if any(

@@ -2,45 +2,21 @@
 
 from __future__ import annotations
 
-import json
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hullc.data.cells import ID_COLUMNS, MOST_CELLS, RawTable, matching, simplified, too_many_cells
-from hullc.grammar.diagnostics import Source, Span, refusal
-from hullc.lowering.data.cells import cell_of_text
+from hullc.grammar.diagnostics import Source, refusal
+from hullc.lowering.data.json_text import most_values, parse_json
 
 _SHAPES = 'write a table as [{"id": "a", "cost": 1}], as {"id": ["a"], "cost": [1]}, or as a list of ids'
 
 
 def read_json(source: Source) -> Any:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        result = dict(pairs)
-        if len(result) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            message = f"the key {key[:40]!r} appears twice in one object"
-            raise refusal("data-duplicate", message, source.name, "keep one of the two")
-        return result
-
-    def finite(text: str) -> float:
-        if math.isinf(value := cell_of_text(text)):
-            raise refusal("data-bad-value", f"{text[:40]} is too large a number", source.name, 'write "inf"')
-        return value
-
-    if sum(map(source.text.count, ",[{")) > MOST_CELLS:
+    if most_values(source) > MOST_CELLS:
         raise too_many_cells(source.name)
-    try:
-        return json.loads(source.text, object_pairs_hook=unique, parse_float=finite, strict=False)
-    except json.JSONDecodeError as error:
-        hint = "JSON is one value, with double quotes, no comments and no comma before a closing bracket"
-        place = Span(source, error.pos, error.pos + 1)
-        raise refusal("data-syntax", f"this is not valid JSON: {error.msg}", place, hint) from None
-    except RecursionError:
-        raise refusal("data-too-large", "the JSON is nested too deeply", source.name, _SHAPES) from None
-    except ValueError:
-        raise refusal("data-bad-value", "a number has too many digits", source.name, "shorten it") from None
+    return parse_json(source)
 
 
 def shaped_table(value: Any, origin: str, wanted: Sequence[str]) -> RawTable:

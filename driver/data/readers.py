@@ -51,7 +51,7 @@ class Reader:
         return name.startswith(self.prefixes) or name.lower().endswith(self.endings)
 
 
-def _matpower(source: Any, request: Request) -> Dataset:
+def _grid(source: Any, request: Request) -> Dataset:
     from hullc.grids.load import load_grid
 
     return load_grid(source, assume_angle=request.assume_angle, reads_kinks=request.reads_kinks)
@@ -106,7 +106,7 @@ def _is_folder(source: object) -> bool:
 
 # The first reader of the right kind that takes a source reads it. The last of each kind takes anything.
 READERS = (
-    Reader("grid", _matpower, ("pglib:", "example:"), (".m", ".mat"), accepts=lambda source: True),
+    Reader("grid", _grid, ("pglib:", "example:"), (".m", ".mat", ".raw"), accepts=lambda source: True),
     Reader("tables", _Tables(gather_mapping, lambda mapping: mapping), accepts=_is_mapping),
     Reader("tables", _Tables(gather_folder, Path), accepts=_is_folder),
     Reader("tables", _Tables(gather_json, _text), endings=(".json",)),

@@ -47,10 +47,12 @@ def test_values_are_in_per_unit_and_radians(tmp_path):
 def test_tables_are_those_that_the_grid_model_declares(source):
     tables = load_grid(source).tables
     schema = (Path(hullc.models.__file__).parent / "grid.hull").read_text()
-    declared = dict(re.findall(r"^table (\w+)\((.*)\)", schema, re.MULTILINE))
+    declared = dict(re.findall(r"^table (\w+)\(([^)]*)\)", schema, re.MULTILINE))
     assert set(tables) == set(declared)
     for name, columns in declared.items():
-        targets = dict(entry.partition(" in ")[::2] for entry in columns.split(", "))
+        # A column with a default is there only if the case has a use for it.
+        needed = [entry.strip() for entry in columns.split(",") if "=" not in entry]
+        targets = dict(entry.partition(" in ")[::2] for entry in needed)
         assert set(tables[name].columns) == set(targets)
         for key, values in tables[name].columns.items():
             assert (values.shape, values.dtype) == (
@@ -157,7 +159,7 @@ def test_named_sources(monkeypatch):
         (fault,) = faults(load_grid, typo)
         assert (fault.code, fault.hint) == ("unknown-case", f"did you mean '{meant}'?")
     assert faults(load_grid, 3)[0].code == "not-a-case"
-    assert "PSS/E" in faults(load_grid, "case.raw")[0].message
+    assert "PSS/E" in faults(load_grid, "case.sav")[0].message
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     assert faults(load_grid, "pglib:case5_pjm")[0].code == "pglib-not-installed"
 

@@ -1,0 +1,1 @@
+"""Reads PSS/E's RAW format, versions 32 to 35."""
