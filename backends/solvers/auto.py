@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import count, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -27,9 +27,12 @@ _WIDE = 1_000
 
 
 def solve(program: Program, settings: Settings) -> Solution:
-    (first, attempt), (second, its_attempt) = islice(
-        _ways(program, settings.tolerance), settings.attempt, settings.attempt + 2
-    )
+    ways = _ways(program, settings.tolerance)
+    if settings.start and program.is_linear and program.A.nnz:
+        from hullc.backends.solvers import warm
+
+        ways = chain([(warm.solve, 0)], ways)
+    (first, attempt), (second, its_attempt) = islice(ways, settings.attempt, settings.attempt + 2)
     solution = first(program, replace(settings, attempt=attempt))
     left = settings.time_limit - solution.seconds
     if solution.status != "failed" or first is second or left <= 0:

@@ -52,11 +52,21 @@ DEFAULT_SOLVER = "auto"
 
 
 @dataclass(frozen=True)
+class Basis:
+    """Marks the columns of a linear program that are basic, the rows that are slack, and the other columns that
+    are `raised` to their upper bound."""
+
+    columns: np.ndarray
+    rows: np.ndarray
+    raised: np.ndarray
+
+
+@dataclass(frozen=True)
 class Settings:
     """`attempt` counts the earlier solves of this program, and stays 0 for a solver without `retries`.
 
     `stop` is polled where the solver allows it, and ends the solve with the point reached so far.
-    `threads` is the most that it may use.
+    `threads` is the most that it may use. A solver may begin from `start`, and then gives a `basis` back.
     """
 
     time_limit: float = math.inf
@@ -64,6 +74,7 @@ class Settings:
     attempt: int = 0
     stop: Callable[[], bool] | None = None
     threads: int = 1
+    start: Basis | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +89,7 @@ class Solution:
     x: np.ndarray | None
     z: np.ndarray | None
     seconds: float
+    basis: Basis | None = None
 
 
 Solver = Callable[["Program", Settings], Solution]

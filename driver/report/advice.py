@@ -10,6 +10,7 @@ from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.relax.looseness import looseness
 from hullc.report.cycles import open_cycle
 from hullc.report.facts import Products, Source, Step
+from hullc.report.lifting import lift_would_add
 from hullc.report.usage import Usage
 from hullc.report.words import leading, listed, some
 from hullc.search.choosing import open_columns
@@ -44,6 +45,7 @@ def advise(
         *_bound(usage, result),
         *_restore(usage),
         *_semidefinite(usage, result),
+        *_lift(usage),
         *_encoding(usage, sources, products),
     )
     has_envelopes = usage.relaxation.nonconvex.any() or len(usage.held_back)
@@ -113,6 +115,11 @@ def _semidefinite(usage: Usage, result: Result) -> Iterator[Step]:
             line = f"cut psd_{name}: psd({name})"
             text = f"Add `{line}` to the model or a variation: {why}, which that cut forbids."
             yield Step("semidefinite", (name,), line, text)
+
+
+def _lift(usage: Usage) -> Iterator[Step]:
+    if addition := lift_would_add(usage):
+        yield Step("lift", (), "--lift", f"`--lift`: it adds {addition}.")
 
 
 def _encoding(usage: Usage, sources: Sequence[Source], products: Sequence[Products]) -> Iterator[Step]:

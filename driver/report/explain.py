@@ -27,6 +27,7 @@ from hullc.lowering.relax.assemble import Cost, assemble
 from hullc.report.advice import advise, is_closed
 from hullc.report.facts import Facts, Gap, LeftOut, Products, Violation, plain
 from hullc.report.instances import WHOLE, Expander, find_instance
+from hullc.report.lifting import describe_lifting, lift_would_add
 from hullc.report.monomials import Printer
 from hullc.report.products import describe_products
 from hullc.report.sources import describe_cuts, rank_sources
@@ -142,6 +143,7 @@ def explain(
         size=size_of(relaxation.program) if relaxation else None,
         shared_products=int(usage.shared_products.sum()) * usage.has_program,
         held_back_rows=len(usage.held_back),
+        lifted=describe_lifting(usage),
         notes=tuple(_notes(usage, blank, result)),
         assumptions=compiled.assumptions,
         variables=definitions(usage, syntax.Variable, syntax.Hermitian),
@@ -199,6 +201,7 @@ def _check_same_options(compiled: Compiled, options: ProblemOptions) -> None:
         # By their text, since arrays among them have no one truth value.
         and repr(options.tables) in ("()", repr(compiled.options.tables))
         and repr(options.scenarios) in ("None", repr(compiled.options.scenarios))
+        and (solved.lift or not given.lift)
         and options.assume_angle in (None, compiled.options.assume_angle)
     ):
         raise refusal(
@@ -251,6 +254,8 @@ def _notes(usage: Usage, blank: bool, result: Result | None) -> Iterator[str]:
             f" A solve holds back {count(held, 'cut row')}, and separation adds only the violated ones."
             f" {used or 'The counts here include them all.'}"
         )
+    if not result and (addition := lift_would_add(usage)):
+        yield f"`--lift` would add {addition}."
     if result and solved and (result.rounds or result.nodes):
         yield (
             "Rows and violations are from the best solve of the whole box, with its tightened bounds."

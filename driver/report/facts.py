@@ -57,6 +57,30 @@ class Blocks:
 
 
 @dataclass(frozen=True)
+class LiftedMatrix:
+    """A matrix of rank one that `--lift` found. `members` names the first few entries of its vector.
+
+    Of the `entries` above its diagonal that the model uses, `sectors` have a range for their angle.
+    """
+
+    form: str
+    order: int
+    members: tuple[str, ...]
+    entries: int
+    sectors: int
+    blocks: Blocks
+    reason: str
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """`row_products` counts the pairs of a linear row and a factor that separation may multiply."""
+
+    matrices: tuple[LiftedMatrix, ...]
+    row_products: int
+
+
+@dataclass(frozen=True)
 class Addition:
     """A term that a variation added to a statement. In a row, a `let` stands for it."""
 
@@ -208,6 +232,7 @@ class Facts:
     size: Mapping[str, int] | None
     shared_products: int
     held_back_rows: int
+    lifted: Lifted | None
     notes: tuple[str, ...]
     assumptions: tuple[str, ...]
     variables: tuple[Definition, ...]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
-from hullc.report.facts import Facts, Gap, Interval, Products, Source, StatementFacts, Violation
+from hullc.report.facts import Blocks, Facts, Gap, Interval, Lifted, Products, Source, StatementFacts, Violation
 from hullc.solving.result import Result, size_text
 
 ENCODINGS = {
@@ -69,10 +69,7 @@ def statement_lines(facts: Facts, statement: StatementFacts) -> list[tuple[str, 
         ("relaxed by", statement.treatment),
     ]
     if statement.blocks:
-        orders = ", ".join(
-            f"{number:,} of order {order}" for order, number in statement.blocks.orders.items()
-        )
-        lines += [("blocks", orders), ("exact?", statement.blocks.claim)]
+        lines += [("blocks", by_order(statement.blocks)), ("exact?", statement.blocks.claim)]
     if facts.size and statement.instances:
         added = f", and {statement.added_variables:,} added for its terms" * bool(statement.added_variables)
         shared = f"{count(statement.shared_products, 'product')} also in other statements"
@@ -138,7 +135,24 @@ def summary_lines(facts: Facts, result: Result | None) -> list[tuple[str, str]]:
     lines = result_lines(result) if result else []
     lines += [("size", size_text(facts.size))] if facts.size else []
     lines += variation_lines(facts) + [("assumed", text) for text in facts.assumptions]
-    return lines
+    return lines + (lifted_lines(facts.lifted) if facts.lifted else [])
+
+
+def lifted_lines(lifted: Lifted) -> list[tuple[str, str]]:
+    lines = []
+    for matrix in lifted.matrices:
+        sectors = f"; {matrix.sectors:,} of them get a wedge and lifted cuts" * bool(matrix.sectors)
+        lines += [
+            ("lifted", f"a {matrix.form} matrix V V^H, for V = ({listed(matrix.members, matrix.order, len(matrix.members))})"),
+            ("why", f"{matrix.reason}. The model has {matrix.entries:,} above the diagonal{sectors}"),
+            ("blocks", f"{by_order(matrix.blocks)}. {matrix.blocks.claim}"),
+        ]
+    products = f"{count(lifted.row_products, 'product')} of a linear row and a factor, each added if violated"
+    return lines + [("lifted", products)] * bool(lifted.row_products)
+
+
+def by_order(blocks: Blocks) -> str:
+    return ", ".join(f"{number:,} of order {order}" for order, number in blocks.orders.items()) or "None"
 
 
 def note_lines(facts: Facts) -> list[tuple[str, str]]:

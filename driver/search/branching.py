@@ -64,7 +64,8 @@ class Tree:
         self._order, self._finished = count(), math.inf
         self._costs, self._payoff = PseudoCosts(problem.is_integer), Payoff(root.latest.outcome.seconds)
         # A certificate is replayed one node at a time, and must then meet the very same boxes.
-        alone = root.recording or not can_copy(problem) or (problem.lifting and root.refinement.matrices)
+        has_matrices = bool(problem.lifting and problem.lifting.matrices)
+        alone = root.recording or not can_copy(problem) or (has_matrices and root.refinement.matrices)
         entries = root.latest.relaxation.program.A.nnz + problem.size
         self._room = 1 if alone else 1 << int(np.clip(_ENTRIES // entries, 4, _MOST_NODES)).bit_length() - 1
         self._keep(_Open(as_node(workers.relaxer, root)))

@@ -14,17 +14,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hullc.backends.certify import Proof, narrowed
+from hullc.backends.solvers.isolation import isolated
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.relax.propagate import EmptyBoxError
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.lowering.relax.separate import separate, thinned
-from hullc.lowering.relax.stack import Stack
+from hullc.lowering.relax.stack import Piece, Stack
 from hullc.proof.steps import OBJECTIVE, Claim, Contract, Solve
 from hullc.search.clock import Clock
 from hullc.search.proving import Outcome, prove
 from hullc.search.region import Region, closed_share
 from hullc.search.splitting import Splits, possible_splits
+from hullc.search.vertex import Vertex, start_from
 from hullc.search.workers import Workers
 
 # A node is tightened again while a round closes this share of its gap.
@@ -138,43 +140,55 @@ def _contract(stack: Stack, regions: list[Region]) -> None:
 def _solve(stack: Stack, clock: Clock, regions: list[Region]) -> list[Node]:
     refinement = stack.refinement([region.refinement for region in regions])
     relaxation = stack.relaxer.relax(stack.joined([region.box for region in regions]), refinement)
-    program, size = relaxation.program, relaxation.problem.size // stack.count
-    x, z = np.full(len(program.cost), np.nan), np.zeros(len(program.b))
-    lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-    pieces, values = stack.pieces(relaxation, len(regions)), []
-    for region, piece, box in zip(regions, pieces, stack.boxes(relaxation.box), strict=False):
-        outcome = (
-            Outcome(math.inf, "infeasible") if box is None else prove(piece.program, region.effort_now, clock)
-        )
-        values.append(min(outcome.bound, region.cutoff))
-        region.bound = max(region.bound, values[-1])
-        narrows = not region.closed and outcome.slopes is not None and region.cutoff < math.inf
-        if region.recording and outcome.proof is not None and outcome.bound > -math.inf:
+    pieces, boxes = stack.pieces(relaxation, len(regions)), stack.boxes(relaxation.box)
+
+    def solve_each() -> list[Outcome]:
+        return [
+            Outcome(math.inf, "infeasible") if box is None else _prove(region, piece, clock)
+            for region, piece, box in zip(regions, pieces, boxes, strict=False)
+        ]
+
+    # The simplex solver needs a thread of its own, which would take longer to start than a solve.
+    outcomes = isolated(solve_each) if len(pieces) > 1 and pieces[0].program.is_linear else solve_each()
+
+    width, height = len(relaxation.program.cost), len(relaxation.program.b)
+    x, z, priced = np.full(width, np.nan), np.zeros(height), Box(np.full(width, -np.inf), np.full(width, np.inf))
+    for region, piece, outcome in zip(regions, pieces, outcomes, strict=True):
+        region.bound = max(region.bound, min(outcome.bound, region.cutoff))
+        narrowing = None
+        if not region.closed and outcome.slopes is not None and region.cutoff < math.inf:
+            narrowing = region.cutoff
+            sides = narrowed(piece.program, Proof(outcome.bound, (), outcome.slopes), narrowing)
+            priced.lower[piece.columns], priced.upper[piece.columns] = sides.lower, sides.upper
+        if outcome.proof is not None and outcome.bound > -math.inf:
             claim = Claim(OBJECTIVE, 1.0, outcome.bound, None, outcome.proof)
-            narrowing = region.cutoff if narrows else None
-            region.record(Solve(math.inf, refinement, relaxation.keys, (claim,), narrowing=narrowing))
-        if narrows:
-            sides = narrowed(piece.program, Proof(outcome.bound, (), outcome.slopes), region.cutoff)
-            lower[piece.columns], upper[piece.columns] = sides.lower, sides.upper
+            region.record(Solve(math.inf, refinement, piece.row_keys, (claim,), narrowing=narrowing))
         if outcome.has_point and not region.closed:
             x[piece.columns], z[piece.rows] = outcome.x, outcome.z
 
-    point = relaxation.to_problem(x)
+    point, priced = relaxation.to_problem(x), relaxation.box_of(priced)
     found = separate(relaxation, point, stack.relaxer.held_back, refinement)
-    cut = stack.refinements(replace(refinement, pools=found))
+    new_cuts = stack.refinements(replace(refinement, pools=found))
     refinements = stack.refinements(thinned(refinement, relaxation, point).plus(found))
     splits = possible_splits(relaxation, stack.relaxer.box, x, z, stack.count)
-    priced, nodes = relaxation.box_of(Box(lower, upper)), []
-    for number, (region, value) in enumerate(zip(regions, values, strict=True)):
+    points, lower, upper = (each.reshape(stack.count, -1) for each in (point, priced.lower, priced.upper))
+    nodes = []
+    for number, (region, outcome) in enumerate(zip(regions, outcomes, strict=True)):
+        value = min(outcome.bound, region.cutoff)
         if region.closed:
             nodes.append(Node(region, value, value))
             continue
-        columns = slice(number * size, (number + 1) * size)
-        region.box = region.box.meet(Box(priced.lower[columns], priced.upper[columns]))
-        region.refinement = refinements[number]
-        at = point[columns].copy() if splits[number].misfit < math.inf else None
-        nodes.append(Node(region, value, value, at, splits[number], bool(cut[number].pools)))
+        region.box, region.refinement = region.box.meet(Box(lower[number], upper[number])), refinements[number]
+        at = points[number].copy() if outcome.has_point else None
+        nodes.append(Node(region, value, value, at, splits[number], bool(new_cuts[number].pools)))
     return nodes
+
+
+def _prove(region: Region, piece: Piece, clock: Clock) -> Outcome:
+    outcome = prove(piece.program, region.effort_now, clock, start_from(region.vertex, piece))
+    if outcome.basis:
+        region.vertex = Vertex.of(outcome.basis, piece)
+    return outcome
 
 
 def _answer(outcome: Outcome, relaxation: Relaxation) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hullc.backends.certify import certify, proves_infeasible
-from hullc.backends.solvers.interface import DEFAULT_SOLVER, SOLVERS, Settings, Status, backend
+from hullc.backends.solvers.interface import DEFAULT_SOLVER, SOLVERS, Basis, Settings, Status, backend
 from hullc.lowering.ir.program import Program
 from hullc.lowering.points.scale import Scale
 from hullc.search.clock import Clock
@@ -41,6 +41,7 @@ class Outcome:
     unbounded: tuple[int, ...] = ()
     by_box: bool = False
     slopes: np.ndarray | None = None
+    basis: Basis | None = None
 
     @property
     def has_point(self) -> bool:
@@ -52,16 +53,16 @@ class Outcome:
         return np.zeros(len(self.z)) if self.by_box and self.z is not None else self.z
 
 
-def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
+def prove(program: Program, effort: Effort, clock: Clock, start: Basis | None = None) -> Outcome:
     solve = backend(effort.solver)
     best, seconds = Outcome(-math.inf, "stopped"), 0.0
     # A large semidefinite solve takes minutes and always ends a little short, so it is repeated less readily.
     loss = max(effort.loss, 3e-4) if len(program.cones.hermitian) > 600 else effort.loss
-    for attempt in range(effort.attempts if SOLVERS[effort.solver].retries else 1):
+    for attempt in range(effort.attempts + bool(start) if SOLVERS[effort.solver].retries else 1):
         if clock.stopped():
             break
         solution = solve(
-            program, Settings(clock.left, effort.tolerance, attempt, clock.stopped, effort.threads)
+            program, Settings(clock.left, effort.tolerance, attempt, clock.stopped, effort.threads, start)
         )
         seconds += solution.seconds
         if solution.z is None or solution.status == "unbounded":
@@ -71,16 +72,8 @@ def prove(program: Program, effort: Effort, clock: Clock) -> Outcome:
             return Outcome(math.inf, "infeasible", None, solution.z, seconds)
         proof = certify(program, solution.z)
         if proof.bound > best.bound or best.z is None:
-            best = Outcome(
-                proof.bound,
-                solution.status,
-                solution.x,
-                solution.z,
-                0.0,
-                proof.unbounded,
-                False,
-                proof.slopes,
-            )
+            best = Outcome(proof.bound, solution.status, solution.x, solution.z, 0.0, proof.unbounded)
+            best = replace(best, slopes=proof.slopes, basis=solution.basis)
         if solution.x is not None and solution.status in ("optimal", "inaccurate"):
             value, scale = program.objective(solution.x), Scale.of_program(program)
             if value - best.bound <= scale.share_of(value, loss) + scale.noise(value, 1e-7):

@@ -21,6 +21,7 @@ from hullc.search.choosing import TighteningPriorities, every_bound, shrinkage
 from hullc.search.clock import Clock
 from hullc.search.proving import Effort
 from hullc.search.subproblems import Batch, Narrowed, narrow
+from hullc.search.vertex import Vertex
 from hullc.search.workers import Workers
 
 # "plain" is the textbook round: every bound, on the box that the round began with, with no propagation.
@@ -52,6 +53,7 @@ class Region:
     refinement: Refinement = field(default_factory=Refinement)
     steps: list[Step] = field(default_factory=list)
     latest: SolvedRelaxation | None = None
+    vertex: Vertex | None = None
 
     @property
     def closed(self) -> bool:

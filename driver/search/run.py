@@ -16,7 +16,7 @@ from hullc.lowering.points.scale import RESOLUTION, Scale
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.proof.steps import Step
-from hullc.search.alternatives import alternatives, pays_better
+from hullc.search.alternatives import lightest, pays_better, stronger
 from hullc.search.bounding import SolvedRelaxation, bound_box
 from hullc.search.branching import Tree
 from hullc.search.choosing import TighteningPriorities, open_columns
@@ -138,8 +138,9 @@ class Search:
 
     def run(self) -> None:
         region, goal = self.region, self.goal
-        box, refinement = goal.known and region.box, Refinement(matrices=not goal.try_matrices)
-        share = 1.0 if goal.gap is None else _ROOT_SHARE
+        box, refinement, share = goal.known and region.box, Refinement(), 1.0
+        if goal.gap is not None:
+            refinement, share = lightest(self.relaxer.problem, not goal.try_matrices), _ROOT_SHARE
         self.root = bound_box(self.relaxer, box, refinement, region.effort, self.clock, share=share)
         if self.root.relaxation:
             outcome = sparing_cuts(self.root.relaxation, self.root.outcome, region.effort, self.clock)
@@ -185,10 +186,10 @@ class Search:
         """Solve the root in the other ways on trial, keep the best bound, and go on with the way that
         pays."""
         region, chosen, self.root = self.region, plain, plain
-        for refinement in alternatives(plain):
+        for refinement in stronger(plain.refinement):
             if self._done():
                 break
-            clock, box = Clock(self.clock.left / 3, self.clock.stopped), self.goal.known and region.box
+            clock, box = Clock(self.clock.left / 5, self.clock.stopped), self.goal.known and region.box
             other = bound_box(self.relaxer, box, refinement, region.effort, clock, 0)
             self.solver_seconds += other.outcome.seconds
             region.adopt(other)

@@ -119,6 +119,10 @@ class Program:
         if not (self.quadratic >= 0).all():
             raise ValueError(f"quadratic holds {self.quadratic.min()}")
 
+    @property
+    def is_linear(self) -> bool:
+        return self.cones.linear == len(self.b) and not self.quadratic.any()
+
     def with_cost(self, cost: np.ndarray) -> Program:
         """The same rows, with an exact linear objective."""
         errors = replace(self.errors, cost=0.0, offset=0.0)

@@ -29,8 +29,8 @@ class Refinement:
 
     "tangent" and "hyperbola" pools belong to a group of atoms, and hold its line and then a side and slope,
     or a point. A "plane" pool belongs to a junction, and holds its instance and a direction. The "rows" pool
-    lists the held-back rows that are in use; with `whole`, all of them are. The "row product" pool is
-    described in `row_products.py`. Without `matrices`, those that `--lift` found get no rows. Without
+    lists the held-back rows that are in use; the "row product" pool is described in `row_products.py`.
+    With `whole`, all of both are in use. Without `matrices`, those that `--lift` found get no rows. Without
     `hulls`, every product gets McCormick's rows, whatever its encoding.
     """
 

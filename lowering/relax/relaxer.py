@@ -22,7 +22,7 @@ from hullc.lowering.relax.lifted import LiftedRows
 from hullc.lowering.relax.perspective import emit_perspectives
 from hullc.lowering.relax.propagate import Propagator
 from hullc.lowering.relax.refinement import Refinement
-from hullc.lowering.relax.row_products import POOL, row_product_blocks
+from hullc.lowering.relax.row_products import POOL, every_product, row_product_blocks
 from hullc.lowering.relax.row_sorting import SortedRows, sort_rows
 from hullc.lowering.relax.written import enclosed_block, uncovered, written_blocks
 from hullc.lowering.rules.base import Needs, Rule, Site, is_fixed
@@ -70,8 +70,10 @@ class Relaxer:
         with np.errstate(all="ignore"):
             # The model's own rows come first. They say which sides of which terms need envelopes.
             blocks = self._model_blocks(box, dynamic, refinement, cutoff)
-            if problem.lifting and POOL in refinement.pools:
-                blocks += row_product_blocks(problem.lifting.row_products, refinement.pools[POOL], box)
+            if problem.lifting and (refinement.whole or POOL in refinement.pools):
+                offers = problem.lifting.row_products
+                pool = every_product(offers) if refinement.whole else refinement.pools[POOL]
+                blocks += row_product_blocks(offers, pool, box)
             needs.mark(blocks)
             if lifted := self._lifted if refinement.matrices else None:
                 lifted.mark(needs)

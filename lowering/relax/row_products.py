@@ -30,6 +30,12 @@ def _ends(offers: RowProducts, lines: np.ndarray, sides: np.ndarray, box: Box) -
     )
 
 
+def every_product(offers: RowProducts) -> np.ndarray:
+    """A pool with both sides of each inequality, and each equality once."""
+    lines, twice = np.arange(len(offers.factors)), np.flatnonzero(~offers.rows.equal)
+    return np.column_stack([np.r_[lines, twice], np.r_[np.ones(len(lines)), -np.ones(len(twice))]])
+
+
 def row_product_blocks(offers: RowProducts, pool: np.ndarray, box: Box) -> list[Block]:
     """A file may have given the pool. Whatever it holds, the rows are valid."""
     blocks = []

@@ -44,7 +44,7 @@ def separate(relaxation: Relaxation, x: np.ndarray, held_back: Rows, refinement:
                 found[LINES] = violated_lines(relaxation.pieces, x, box)
         if len(held_back) and not refinement.whole:
             found["rows", 0] = _violated_rows(held_back, complete(problem, x), refinement)
-        if problem.lifting and len(problem.lifting.row_products.factors):
+        if problem.lifting and len(problem.lifting.row_products.factors) and not refinement.whole:
             found[POOL] = _violated_products(problem.lifting.row_products, relaxation, x, refinement)
     return {key: lines for key, lines in found.items() if len(lines)}
 

@@ -21,11 +21,16 @@ from hullc.lowering.univariate.envelope import LINES
 
 @dataclass(frozen=True)
 class Piece:
-    """The program of one box, and its `rows` and `columns` in that of the whole stack."""
+    """The program of one box, and its `rows` and `columns` in that of the whole stack.
+
+    `row_keys` and `column_keys` tell which of those another box's program has too.
+    """
 
     program: Program
     rows: np.ndarray | slice
     columns: np.ndarray | slice
+    row_keys: np.ndarray
+    column_keys: np.ndarray
 
 
 class Stack:
@@ -106,7 +111,7 @@ class Stack:
         """
         program, size = relaxation.program, self._problem.size
         if self.count == 1:
-            return [Piece(program, slice(None), slice(None))]
+            return [Piece(program, slice(None), slice(None), relaxation.keys, relaxation.columns)]
         subjects = [np.repeat(weights.subjects, weights.columns.shape[1]) for weights in relaxation.weights]
         of_columns = np.concatenate([np.arange(size * self.count), *subjects])[relaxation.columns] // size
         cones, lengths = program.cones, np.diff(program.A.indptr)
@@ -127,7 +132,9 @@ class Stack:
             np.broadcast_to(errors.b, program.b.shape),
             np.broadcast_to(errors.cost, program.cost.shape),
         )
-        pieces = []
+        row_keys, pieces = relaxation.keys_within(rows.copies), []
+        is_weight = relaxation.columns >= size * self.count
+        column_keys = np.where(is_weight, size + columns.place, relaxation.columns % size)
         for number, (matrix, doubt) in enumerate(zip(matrices, doubts, strict=True)):
             lines, places = rows.of(number), columns.of(number)
             piece = Program(
@@ -150,7 +157,7 @@ class Stack:
                     errors.offset,
                 ),
             )
-            pieces.append(Piece(piece, lines, places))
+            pieces.append(Piece(piece, lines, places, row_keys[lines], column_keys[places]))
         return pieces
 
 
