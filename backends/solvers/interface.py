@@ -53,8 +53,8 @@ DEFAULT_SOLVER = "auto"
 
 @dataclass(frozen=True)
 class Basis:
-    """Marks the columns of a linear program that are basic, the rows that are slack, and the other columns that
-    are `raised` to their upper bound."""
+    """Marks the columns of a linear program that are basic, the rows that are slack, and the other columns
+    that are `raised` to their upper bound."""
 
     columns: np.ndarray
     rows: np.ndarray

@@ -5,7 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
-from hullc.report.facts import Blocks, Facts, Gap, Interval, Lifted, Products, Source, StatementFacts, Violation
+from hullc.report.facts import (
+    Blocks,
+    Facts,
+    Gap,
+    Interval,
+    Lifted,
+    Products,
+    Source,
+    StatementFacts,
+    Violation,
+)
 from hullc.solving.result import Result, size_text
 
 ENCODINGS = {
@@ -135,15 +145,21 @@ def summary_lines(facts: Facts, result: Result | None) -> list[tuple[str, str]]:
     lines = result_lines(result) if result else []
     lines += [("size", size_text(facts.size))] if facts.size else []
     lines += variation_lines(facts) + [("assumed", text) for text in facts.assumptions]
-    return lines + (lifted_lines(facts.lifted) if facts.lifted else [])
+    return lines + lifted_lines(facts.lifted)
 
 
-def lifted_lines(lifted: Lifted) -> list[tuple[str, str]]:
+def lifted_lines(lifted: Lifted | None) -> list[tuple[str, str]]:
+    if not lifted:
+        return []
     lines = []
     for matrix in lifted.matrices:
+        members = listed(matrix.members, matrix.order, len(matrix.members))
         sectors = f"; {matrix.sectors:,} of them get a wedge and lifted cuts" * bool(matrix.sectors)
         lines += [
-            ("lifted", f"a {matrix.form} matrix V V^H, for V = ({listed(matrix.members, matrix.order, len(matrix.members))})"),
+            (
+                "lifted",
+                f"a {matrix.form} matrix V V^H, for V = ({members})",
+            ),
             ("why", f"{matrix.reason}. The model has {matrix.entries:,} above the diagonal{sectors}"),
             ("blocks", f"{by_order(matrix.blocks)}. {matrix.blocks.claim}"),
         ]

@@ -152,7 +152,11 @@ def _solve(stack: Stack, clock: Clock, regions: list[Region]) -> list[Node]:
     outcomes = isolated(solve_each) if len(pieces) > 1 and pieces[0].program.is_linear else solve_each()
 
     width, height = len(relaxation.program.cost), len(relaxation.program.b)
-    x, z, priced = np.full(width, np.nan), np.zeros(height), Box(np.full(width, -np.inf), np.full(width, np.inf))
+    x, z, priced = (
+        np.full(width, np.nan),
+        np.zeros(height),
+        Box(np.full(width, -np.inf), np.full(width, np.inf)),
+    )
     for region, piece, outcome in zip(regions, pieces, outcomes, strict=True):
         region.bound = max(region.bound, min(outcome.bound, region.cutoff))
         narrowing = None
@@ -178,7 +182,10 @@ def _solve(stack: Stack, clock: Clock, regions: list[Region]) -> list[Node]:
         if region.closed:
             nodes.append(Node(region, value, value))
             continue
-        region.box, region.refinement = region.box.meet(Box(lower[number], upper[number])), refinements[number]
+        region.box, region.refinement = (
+            region.box.meet(Box(lower[number], upper[number])),
+            refinements[number],
+        )
         at = points[number].copy() if outcome.has_point else None
         nodes.append(Node(region, value, value, at, splits[number], bool(new_cuts[number].pools)))
     return nodes

@@ -21,7 +21,9 @@ class Vertex:
     @staticmethod
     def of(basis: Basis, piece: Piece) -> Vertex:
         columns, rows = piece.column_keys, piece.row_keys
-        return Vertex(np.sort(columns[basis.columns]), np.sort(rows[~basis.rows]), np.sort(columns[basis.raised]))
+        return Vertex(
+            np.sort(columns[basis.columns]), np.sort(rows[~basis.rows]), np.sort(columns[basis.raised])
+        )
 
 
 def start_from(vertex: Vertex | None, piece: Piece) -> Basis | None:

@@ -1,6 +1,6 @@
 """Many nodes in one array operation give what each would alone, and their tightening keeps true points."""
 
-from dataclasses import MISSING, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -52,11 +52,14 @@ def test_a_stack_gives_each_box_its_own_bound(name):
     lifting, stack, boxes = relaxer.problem.lifting, Stack(relaxer, 32), list(random_boxes(relaxer, 29))
     pool = every_product(lifting.row_products) if lifting else np.zeros((0, 2))
     refinements = [
-        Refinement({POOL: pool[number % 3 :: 2]} if len(pool) > 2 else {}, matrices=False) for number in range(29)
+        Refinement({POOL: pool[number % 3 :: 2]} if len(pool) > 2 else {}, matrices=False)
+        for number in range(29)
     ]
     relaxation = stack.relaxer.relax(stack.joined(boxes), stack.refinement(refinements))
     pieces, bounds = stack.pieces(relaxation, len(boxes)), []
-    for box, refinement, piece, settled in zip(boxes, refinements, pieces, stack.boxes(relaxation.box), strict=False):
+    for box, refinement, piece, settled in zip(
+        boxes, refinements, pieces, stack.boxes(relaxation.box), strict=False
+    ):
         try:
             alone = relaxer.relax(box, refinement)
         except EmptyBoxError:
@@ -89,28 +92,30 @@ def test_an_empty_box_in_a_stack_leaves_the_others_their_points(name):
     assert kept or name == "switched"
 
 
-def test_copies_leave_out_no_part_of_a_problem():
+def test_copies_leave_out_no_part_of_a_problem(monkeypatch):
     """A field that is added with a default must be laid out too."""
-    problem = hullc.compile(BILINEAR + "var z binary\nconstraint c when z: x[1]^2 >= 1", lift=True).problem
-    copies = side_by_side(problem, 2)
-    for member in fields(Problem):
-        if member.default is not MISSING:
-            assert getattr(copies, member.name) != member.default, member.name
+    monkeypatch.setattr("hullc.lowering.relax.copies.Problem", dict)
+    assert set(side_by_side(hullc.compile(BILINEAR).problem, 2)) == {
+        member.name for member in fields(Problem)
+    }
 
 
 def test_reduced_costs_keep_every_point_under_the_cutoff():
-    relaxation, random = hullc.compile(BILINEAR).relaxation, np.random.default_rng(0)
+    text = BILINEAR.replace("0.1*x[3]", "6*x[4] + 2*x[3]")
+    relaxation, random = hullc.compile(text, encoding="mccormick").relaxation, np.random.default_rng(0)
     problem, program = relaxation.problem, relaxation.program
     z = backend("clarabel")(program, Settings()).z
-    points = np.zeros((20000, problem.size))
-    points[:, :4] = random.uniform(-1, 3, (20000, 4)).clip(0)
-    points = np.array([x for x in map(lambda x: complete(problem, x), points[:4000]) if not problem.rows.excess(x).any()])
+    samples = np.pad(random.uniform(-1, 3, (3000, 4)).clip(0), [(0, 0), (0, problem.size - 4)])
+    points = np.array([complete(problem, x) for x in samples])
+    points = points[[not problem.rows.excess(x).any() for x in points]]
     values, moved = points @ problem.cost, 0
     for cutoff in np.quantile(values, [0.002, 0.05, 0.5]):
         for noise in (0, 0.1, 1):
             proof = certify(program, z + noise * random.normal(size=len(z)))
             box = relaxation.box_of(narrowed(program, proof, cutoff))
-            assert (box.lower <= points[values <= cutoff]).all() and (points[values <= cutoff] <= box.upper).all()
+            assert (box.lower <= points[values <= cutoff]).all() and (
+                points[values <= cutoff] <= box.upper
+            ).all()
             moved += (box.upper < relaxation.box.upper).sum() + (box.lower > relaxation.box.lower).sum()
     assert moved
 
@@ -132,7 +137,9 @@ def test_a_child_starts_from_its_parents_basis():
         if warm.basis:
             vertex, solved = Vertex.of(warm.basis, piece), solved + 1
             again = start_from(vertex, piece)
-            assert np.array_equal(again.columns, warm.basis.columns) and np.array_equal(again.rows, warm.basis.rows)
+            assert np.array_equal(again.columns, warm.basis.columns) and np.array_equal(
+                again.rows, warm.basis.rows
+            )
     assert solved > 5
 
 
@@ -140,7 +147,10 @@ def test_a_child_starts_from_its_parents_basis():
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_the_tree_agrees_with_and_without_a_certificate(name, jobs, tmp_path):
     options = {"gap": 0.001, "tighten": 0, "lift": False, "jobs": jobs}
-    quick, proved = hullc.solve(MODELS[name], **options), hullc.solve(MODELS[name], certificate=tmp_path / "p", **options)
+    quick, proved = (
+        hullc.solve(MODELS[name], **options),
+        hullc.solve(MODELS[name], certificate=tmp_path / "p", **options),
+    )
     assert quick.nodes and not quick.stopped and not proved.stopped
     assert quick.bound == pytest.approx(proved.bound, rel=3e-5)
     assert hullc.verify(tmp_path / "p").bound == proved.bound

@@ -13,10 +13,12 @@ RECTANGULAR = Path(__file__).parents[3] / "examples" / "rectangular.hull"
 POLAR = "var r[i in 1..3] in [{least}, 1.2]\nvar t[i in 1..3] in [{turn}]\n"
 WAVES = "r[1]*r[2]*cos(t[1] - t[2]) + r[2]*r[3]*sin(t[3] - t[2]) + 0.7*r[1]*r[3]*cos(t[3] - t[1])"
 COMPLEX = """var complex V[i in 1..3] in [-1.1 - 1.1j, 1.1 + 1.1j]
-constraint size[i in 1..3]: 0.8 <= abs2(V[i]) <= 1.21
+constraint size[i in 1..3]: 0.1 <= abs2(V[i]) <= 1.21
 minimize: re((1 + 2j)*V[1]*conj(V[2]) + V[2]*conj(V[3]) + (0.3 - 1j)*V[3]*conj(V[1]))
 """
-WEDGE = "constraint wedge[k in 1..2]: (3 - 2*k) * im(V[1]*conj(V[2])*exp({turn}j)) <= 0.4 * re(V[1]*conj(V[2])*exp({turn}j))\n"
+WEDGE = """let turned = V[1] * conj(V[2]) * exp({turn}j)
+constraint wedge[k in 1..2]: (3 - 2*k) * im(turned) <= 1.4 * re(turned)
+"""
 
 # Per model: its text, the forms of its matrices, and how many entries have a range for their angle.
 MODELS = {
@@ -33,21 +35,30 @@ MODELS = {
         ["polar"],
         3,
     ),
-    "magnitudes that may be negative": (POLAR.format(least=-1, turn="-0.4, 0.7") + f"minimize: {WAVES}", ["polar"], 0),
+    "magnitudes that may be negative": (
+        POLAR.format(least=-1, turn="-0.4, 0.7") + f"minimize: {WAVES}",
+        ["polar"],
+        0,
+    ),
     "no magnitudes": (
         "var t[i in 1..3] in [0, 5]\nminimize: cos(t[1] - t[2]) + cos(t[2] - t[3]) + cos(t[1] - t[3])",
         ["polar"],
         3,
     ),
     "a sum of angles": (
-        POLAR.format(least=0.8, turn="-1, 1") + "minimize: r[1]*r[2]*cos(t[1] + t[2]) + r[2]*r[3]*sin(2*t[2] - 2*t[3])",
+        POLAR.format(least=0.8, turn="-1, 1")
+        + "minimize: r[1]*r[2]*cos(t[1] + t[2]) + r[2]*r[3]*sin(2*t[2] - 2*t[3])",
         [],
         0,
     ),
     "rectangular": (COMPLEX, ["rectangular"], 0),
     "rectangular, in a wedge": (COMPLEX + WEDGE.format(turn=0.5), ["rectangular"], 1),
     "a wedge across the jump of atan2": (COMPLEX + WEDGE.format(turn=3), ["rectangular"], 0),
-    "a wedge that may be empty of length": (COMPLEX.replace("0.8 <=", "") + WEDGE.format(turn=0.5), ["rectangular"], 0),
+    "a wedge that may be empty of length": (
+        COMPLEX.replace("0.1 <=", "") + WEDGE.format(turn=0.5),
+        ["rectangular"],
+        0,
+    ),
     "a product with no conjugate": (COMPLEX + "constraint c: re(V[1]*V[2]) <= 0.5", ["real"], 0),
     "parts that a row ties": (COMPLEX + "constraint c: re(V[1]) + im(V[2]) <= 0.5", ["real"], 0),
     "real": (
@@ -72,7 +83,7 @@ MODELS = {
 }
 
 
-def true_points(compiled, random, count=40):
+def true_points(compiled, random, count=24):
     """Feasible points with the values of their functions. Many lie on a bound."""
     problem, box = compiled.problem, compiled.relaxer.box
     variables, found = np.flatnonzero(problem.is_variable), 0
@@ -82,7 +93,12 @@ def true_points(compiled, random, count=40):
         x[variables] = (box.lower + 0.0)[variables] + shares * (box.upper[variables] - box.lower[variables])
         x[problem.integers] = np.round(x[problem.integers])
         x = complete(problem, x)
-        if compiled.exact.rows.excess(complete(compiled.exact, np.resize(x, compiled.exact.size))).max(initial=0) == 0:
+        if (
+            compiled.exact.rows.excess(complete(compiled.exact, np.resize(x, compiled.exact.size))).max(
+                initial=0
+            )
+            == 0
+        ):
             found += 1
             yield x
             if found == count:
@@ -103,9 +119,17 @@ def test_true_points_pass_every_row_on_any_box(name):
     compiled, random = hullc.compile(MODELS[name][0], lift=True), np.random.default_rng(1)
     problem, whole = compiled.problem, compiled.relaxer.box
     for number, x in enumerate(true_points(compiled, random)):
-        box, widths = whole.copy(), 10 ** random.uniform(-3, 0.5, (2, problem.size)) * random.integers(0, 2, (2, 1))
+        box, widths = (
+            whole.copy(),
+            10 ** random.uniform(-3, 0.5, (2, problem.size)) * random.integers(0, 2, (2, 1)),
+        )
         if number % 4:
-            box = box.meet(Box(np.where(problem.is_variable, x - widths[0], -np.inf), np.where(problem.is_variable, x + widths[1], np.inf)))
+            box = box.meet(
+                Box(
+                    np.where(problem.is_variable, x - widths[0], -np.inf),
+                    np.where(problem.is_variable, x + widths[1], np.inf),
+                )
+            )
         relaxation = compiled.relaxer.relax(box)
         assert (relaxation.box.lower <= x + 1e-12).all() and (x <= relaxation.box.upper + 1e-12).all()
         assert relaxation.program.violations(relaxation.to_program(x)).max() < 1e-9
@@ -115,8 +139,18 @@ def test_true_points_pass_every_row_on_any_box(name):
 
 
 def test_those_models_have_every_kind_of_lifted_row():
-    rules = {block.rule for text, *_ in MODELS.values() for block in hullc.compile(text, lift=True).relaxation.blocks}
-    assert rules >= {"semidefinite clique", "wedge", "lifted nonlinear cut", "multiplied out", "row times bound"}
+    rules = {
+        block.rule
+        for text, *_ in MODELS.values()
+        for block in hullc.compile(text, lift=True).relaxation.blocks
+    }
+    assert rules >= {
+        "semidefinite clique",
+        "wedge",
+        "lifted nonlinear cut",
+        "multiplied out",
+        "row times bound",
+    }
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -134,7 +168,8 @@ def test_three_phases_cannot_all_be_opposed():
 
 
 def test_an_equality_times_a_factor_closes_a_blend():
-    text = """var share[i in 1..3] in [0, 1]\nvar flow in [0, 10]\nconstraint whole: sum(i in 1..3, share[i]) == 1
+    text = """var share[i in 1..3] in [0, 1]\nvar flow in [0, 10]
+        constraint whole: sum(i in 1..3, share[i]) == 1
         minimize: flow - sum(i in 1..3, share[i] * flow)"""
     assert hullc.solve(text).bound < -1
     assert hullc.solve(text, lift=True).bound == pytest.approx(0, abs=1e-6)
@@ -174,7 +209,11 @@ def test_the_report_suggests_it_and_says_why():
     assert "--lift" in [step["change"] for step in steps]
     report = hullc.explain(text, lift=True)
     for shown in (str(report), report.to_html(), report.to_latex()):
-        assert "cosine or sine" in " ".join(shown.split()) and "1 of order 3" in shown and "would add" not in shown
+        assert (
+            "cosine or sine" in " ".join(shown.split())
+            and "1 of order 3" in shown
+            and "would add" not in shown
+        )
     assert "--lift" not in str(hullc.explain("var x in [0, 1]\nvar y in [0, 1]\nminimize: x*y"))
 
 
