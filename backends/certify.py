@@ -9,7 +9,8 @@ bound, and is found column by column. Every operation here is rounded outward by
 (Higham, Accuracy and Stability of Numerical Algorithms, chapter 3).
 
 A column is *blocked* if its term has no least value: it has no bound on a side that its r may favour. Then
-`repair.py` looks for a nearby z under which that r is exactly zero.
+`repair.py` looks for a nearby z under which that r is exactly zero. A bound of 1e12 is hardly better than
+none, so the same is tried without the far bounds: what holds on a larger box holds on this one.
 
 The bound holds for every A, b and cost within the program's errors, and so for those on paper: each error
 widens a reduced cost, or is taken from the constant.
@@ -18,11 +19,12 @@ widens a reduced cost, or is taken from the constant.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hullc.backends.repair import corrected, without_rows_of
+from hullc.backends.residuals import Residuals
 from hullc.lowering.ir.arrays import COEFFICIENT_ERROR, down, up
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.enclosure import ROUNDOFF, UNDERFLOW
@@ -52,7 +54,18 @@ class Proof:
 def certify(program: Program, z: np.ndarray) -> Proof:
     """A proved lower bound on the program's optimum."""
     z = into_dual_cone(program.cones, z)
-    reduced, error = _reduced_costs(program, z)
+    reduced, error = reduced_costs(program, z)
+    proof = _on_box(program, z, reduced, error)
+    if not program.has_far_bounds or not (residuals := Residuals.of(program, z, reduced, error)).are_costly:
+        return proof
+    box = Box(program.implied_lower, program.implied_upper).opened(~residuals.binding)
+    bound = _on_box(
+        replace(program, implied_lower=box.lower, implied_upper=box.upper), z, reduced, error
+    ).bound
+    return Proof(bound) if bound > proof.bound else proof
+
+
+def _on_box(program: Program, z: np.ndarray, reduced: np.ndarray, error: np.ndarray) -> Proof:
     bound, blocked = _least_lagrangian(program, z, reduced, error)
     if not blocked.any():
         return Proof(bound, (), np.copysign(np.maximum(np.abs(reduced) - error, 0.0), reduced))
@@ -124,7 +137,7 @@ def _semidefinite(lines: np.ndarray) -> np.ndarray:
     return hermitian_lines(matrices, dual=True)
 
 
-def _reduced_costs(program: Program, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def reduced_costs(program: Program, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """cost + A'z, and a bound on the error of each entry.
 
     A sum of n products is off by about n roundoffs of the sum of their sizes, `magnitude`. On paper each
@@ -154,7 +167,7 @@ def _lagrangian_bound(
 
     With `radius`, it is the bound of a dual point that near to z whose `cancelled` reduced costs are zero.
     """
-    reduced, error = _reduced_costs(program, z)
+    reduced, error = reduced_costs(program, z)
     slack = 0.0
     if radius is not None:
         # That point's r is within radius.|A| of z's, and its z.b within radius.|b|. The 2 covers rounding.
@@ -218,7 +231,7 @@ def _repaired_bound(program: Program, z: np.ndarray) -> float:
     for _ in range(3):
         if not blocked.any():
             return bound
-        correction = corrected(program, moved, cancelled, _reduced_costs)
+        correction = corrected(program, moved, cancelled, reduced_costs)
         if correction is None:
             break
         moved, radius = correction

@@ -56,7 +56,7 @@ def corrected(
     if columns.sum() > _MOST_COLUMNS:
         return None
     block = program.A[:, columns]
-    weighted = _room(program, z, np.diff(block.indptr) > 0) @ block
+    weighted = room(program, z, np.diff(block.indptr) > 0) @ block
     gram = (block.T @ weighted).toarray()
     if not (gram.diagonal() > 0).all():
         return None
@@ -80,7 +80,7 @@ def corrected(
     return (z, step * reach) if _stays_inside(program, z, step * reach, reach > 0) else None
 
 
-def _room(program: Program, z: np.ndarray, touched: np.ndarray) -> sparse.csr_array:
+def room(program: Program, z: np.ndarray, touched: np.ndarray) -> sparse.csr_array:
     """How freely the duals of the `touched` rows may move. The proof does not depend on this choice.
 
     In a cone it is the Jordan product with z, which is small only in directions that lead out of the cone.

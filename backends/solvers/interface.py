@@ -9,6 +9,7 @@ import importlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 from hullc.grammar.diagnostics import refusal, suggestion
@@ -49,6 +50,8 @@ SOLVERS = {
     "gurobi": Capabilities("hullc.backends.solvers.gurobi", ("second_order",)),
 }
 DEFAULT_SOLVER = "auto"
+# Stands in front of each of them.
+_FAR_LIMITS = "hullc.backends.solvers.far_limits"
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,8 @@ def backend(name: str) -> Solver:
         hint = suggestion(name, SOLVERS, f"choose one of {', '.join(SOLVERS)}")
         raise refusal("unknown-solver", f"there is no solver named '{name}'", hint=hint)
     try:
-        return importlib.import_module(SOLVERS[name].module).solve
+        solve = importlib.import_module(SOLVERS[name].module).solve
     except ModuleNotFoundError as error:
         hint = f"install {error.name}, or use --solver {DEFAULT_SOLVER}"
         raise refusal("solver-missing", f"the {name} solver is not installed", hint=hint) from None
+    return partial(importlib.import_module(_FAR_LIMITS).solve_with_far_limits, solve)

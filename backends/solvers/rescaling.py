@@ -30,20 +30,21 @@ def in_best_units(solve: Solver, program: Program, settings: Settings) -> Soluti
     best = solve(program, settings)
     if best.status != "failed" and not _is_extreme(program):
         return best
-    merit = _merit(program, best)
+    most = merit(program, best)
     for units in (_units_of_box, _units_of_entries):
-        if merit == math.inf or best.status == "stopped":
+        if most == math.inf or best.status == "stopped":
             break
         left = replace(settings, time_limit=settings.time_limit - (time.perf_counter() - started))
         solution = _solve_in(solve, program, left, *units(program))
         if solution and (
-            (proved := _merit(program, solution)) > merit or best.status == "failed" and proved == merit
+            (proved := merit(program, solution)) > most or best.status == "failed" and proved == most
         ):
-            best, merit = solution, proved
+            best, most = solution, proved
     return replace(best, seconds=time.perf_counter() - started)
 
 
-def _merit(program: Program, solution: Solution) -> float:
+def merit(program: Program, solution: Solution) -> float:
+    """The bound that it proves."""
     if solution.z is None:
         return -math.inf
     if solution.status == "infeasible":

@@ -66,10 +66,11 @@ class Incumbent:
 
     @cached_property
     def start(self) -> np.ndarray:
-        """The author's `start` values; otherwise the middle of the bounds, or the nearest point to zero."""
+        """The author's `start` values; otherwise the middle of near bounds, or the nearest point to zero."""
         exact, box = self.exact, self.exact.declared
+        near = box.opened()
         with np.errstate(invalid="ignore"):
-            point = np.where(np.isfinite(box.upper - box.lower), (box.lower + box.upper) / 2, 0.0)
+            point = np.where(np.isfinite(near.upper - near.lower), (near.lower + near.upper) / 2, 0.0)
         for variable in exact.variables.values():
             if not isinstance(variable, Hermitian):
                 for columns, term in zip(variable.parts, variable.declared.start, strict=False):

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# A bound this large is mostly a stand-in for none, and costs digits if it is taken at its word.
+FAR = 1e5
 # A number this near a whole one is taken for it.
 INTEGRALITY = 1e-6
 
@@ -22,6 +24,18 @@ class Box:
     def copy(self) -> Box:
         return Box(
             self.lower.copy(), self.upper.copy(), None if self.crossed is None else self.crossed.copy()
+        )
+
+    @property
+    def far(self) -> np.ndarray:
+        """The columns with a bound that is finite, but far out."""
+        return (self.lower <= -FAR) & (self.lower > -np.inf) | (self.upper >= FAR) & (self.upper < np.inf)
+
+    def opened(self, columns: np.ndarray | bool = True) -> Box:
+        """Without the far bounds of those columns."""
+        return Box(
+            np.where(columns & (self.lower <= -FAR), -np.inf, self.lower),
+            np.where(columns & (self.upper >= FAR), np.inf, self.upper),
         )
 
     def meet(self, other: Box) -> Box:

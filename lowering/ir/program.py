@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
+from hullc.lowering.ir.box import Box
+
 
 def _no_cones() -> np.ndarray:
     return np.zeros(0, dtype=np.int64)
@@ -122,6 +124,10 @@ class Program:
     @property
     def is_linear(self) -> bool:
         return self.cones.linear == len(self.b) and not self.quadratic.any()
+
+    @property
+    def has_far_bounds(self) -> bool:
+        return bool(Box(self.implied_lower, self.implied_upper).far.any())
 
     def with_cost(self, cost: np.ndarray) -> Program:
         """The same rows, with an exact linear objective."""

@@ -13,6 +13,9 @@ from hullc.lowering.ir.coefficients import Coefficients
 from hullc.lowering.ir.enclosure import ROUNDOFF, UNDERFLOW, Enclosure
 from hullc.lowering.ir.rows import Rows
 
+# No row gives a bound past this, near which products would overflow.
+LARGEST = 1e100
+
 
 @dataclass(frozen=True)
 class Inequalities:
@@ -49,7 +52,7 @@ class Inequalities:
         reach = self.terms.residue_reach(box.lower, box.upper)
         return replace(self, terms=self.terms.signed, limit=(Enclosure.exact(self.limit) + reach).upper)
 
-    def narrow(self, box: Box, open_only: bool = False) -> np.ndarray:
+    def narrow(self, box: Box, open_only: bool = False, largest: float = LARGEST) -> np.ndarray:
         """Bound each column by its row, in place. Marks the entries that gave a column its first bound.
 
         In a row with no residues, a x is at most the limit less the least that the other terms can be. That
@@ -67,15 +70,15 @@ class Inequalities:
         # greatest.
         reach = room / (np.abs(values) - np.sign(room) * errors)
         reach = np.where(np.abs(reach) < UNDERFLOW, UNDERFLOW * (room > 0), reach)
-        usable = (terms.total(unbounded)[terms.rows] == unbounded) & (np.abs(reach) < 1e100)
+        usable = (terms.total(unbounded)[terms.rows] == unbounded) & (np.abs(reach) < largest)
         first = usable & np.isinf(np.where(rising, box.upper[terms.columns], box.lower[terms.columns]))
         above, below = (first if open_only else usable) & [rising, ~rising]
         np.minimum.at(box.upper, terms.columns[above], up(reach[above]))
         np.maximum.at(box.lower, terms.columns[below], down(-reach[below]))
         return first
 
-    def supply(self, box: Box) -> None:
-        """Narrow infinite bounds until none is new.
+    def supply(self, box: Box, largest: float) -> None:
+        """Narrow infinite bounds until none is new, taking only those under `largest` in size.
 
         A row is read again only when a bound that it lacked has come and it lacks at most one more, so a
         long chain of rows takes linear time.
@@ -94,7 +97,7 @@ class Inequalities:
         while len(ready):
             part = paid[ready]
             given = 2 * part.terms.columns + (part.terms.entries.value < 0)
-            found = np.unique(given[part.narrow(box, open_only=True)])
+            found = np.unique(given[part.narrow(box, open_only=True, largest=largest)])
             first, last = np.searchsorted(wanted, [found, found + 1])
             woken = waiting[np.repeat(first, last - first) + ramps(last - first)]
             np.subtract.at(count, woken, 1)

@@ -23,7 +23,7 @@ from hullc.lowering.ir.rows import Objective, Rows
 from hullc.lowering.ir.univariates import Pieces
 from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.relax.dynamic import rows_on
-from hullc.lowering.relax.inequalities import Inequalities, least_terms
+from hullc.lowering.relax.inequalities import LARGEST, Inequalities, least_terms
 from hullc.lowering.rules.base import ends_of, hull_of
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.univariate.ranges import bound_expressions, narrow_bases
@@ -44,8 +44,10 @@ class EmptyBoxError(Exception):
 
 
 class Propagator:
-    def __init__(self, problem: Problem, pieces: Pieces | None = None) -> None:
-        self.problem = problem
+    """Rows supply or copy a bound only if it is under `largest` in size."""
+
+    def __init__(self, problem: Problem, pieces: Pieces | None = None, largest: float = LARGEST) -> None:
+        self.problem, self._largest = problem, largest
         rows = problem.rows
         parts = [Inequalities.of_rows(rows)]
         for atoms in (atoms for atoms in problem.atoms if atoms.coefficients is not None):
@@ -142,7 +144,7 @@ class Propagator:
         self._check(box)
         self._forward(box)
         before = box.copy()
-        self._copies.narrow(box)
+        self._copies.narrow(box, largest=self._largest)
         self._check(box)
         if not (np.array_equal(before.lower, box.lower) and np.array_equal(before.upper, box.upper)):
             self._forward(box)
@@ -193,7 +195,7 @@ class Propagator:
         for _ in range(4 * _PASSES):
             self._backward(box, open_only=True)
             rows = rows[np.flatnonzero(rows.terms.total(np.isinf(box.upper - box.lower)[rows.terms.columns]))]
-            rows.supply(box)
+            rows.supply(box, self._largest)
             self._check(box)
             self._forward(box)
             missing, before = _missing(box), missing

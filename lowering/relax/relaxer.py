@@ -24,6 +24,7 @@ from hullc.lowering.relax.propagate import Propagator
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.row_products import POOL, every_product, row_product_blocks
 from hullc.lowering.relax.row_sorting import SortedRows, sort_rows
+from hullc.lowering.relax.stand_ins import root_box
 from hullc.lowering.relax.written import enclosed_block, uncovered, written_blocks
 from hullc.lowering.rules.base import Needs, Rule, Site, is_fixed
 from hullc.lowering.rules.emit import Emitter
@@ -41,7 +42,7 @@ class Relaxer:
     def __init__(self, problem: Problem, pieces: Pieces | None = None) -> None:
         self.problem = problem
         self.propagator = Propagator(problem, pieces)
-        self._settled = self.propagator.settle(problem.box)
+        self._settled = root_box(self.propagator)
         self.box = self._settled[0]
         self._finder = ConeFinder(problem, self.box)
         self._static = sort_rows(problem.rows, problem, self._finder, hold_back=True)
