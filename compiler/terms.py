@@ -68,6 +68,13 @@ class Scope:
     levels: int = 0
     span: Span | None = field(default=None, repr=False)
 
+    @property
+    def tables(self) -> tuple[str | None, ...]:
+        """The table of each index, or None for a range."""
+        if self.parent is None:
+            return ()
+        return self.parent.tables if self.test else (*self.parent.tables, self.table)
+
 
 @dataclass(frozen=True, eq=False)
 class Number(Term):

@@ -42,7 +42,7 @@ class Compiled:
         """With every row, even those that a solve would hold back."""
         if self.relaxer:
             return self.relaxer.relax()
-        hint = "`hullc solve` names the statements in conflict"
+        hint = "`hullc solve` names what is in conflict"
         raise refusal("no-program", "the bounds alone prove this model infeasible", self.text.name, hint)
 
     @property

@@ -103,7 +103,7 @@ class Fingerprints:
         except InputError:
             return object()
         if not parts and variable.kind != "hermitian":
-            indices = [_Value(_hash("index", index)) for index in enumerate(_tables(variable.scope))]
+            indices = [_Value(_hash("index", index)) for index in enumerate(variable.scope.tables)]
             names = ("re", "im") if variable.kind == "complex" else ("",)
             parts = [_function("Var", (variable.name, part), indices).residue for part in names]
         return variable.kind, *parts
@@ -148,7 +148,7 @@ class Fingerprints:
         """Of a scope's elements, however its filters are written."""
         if scope not in self._sets:
             frame = self._evaluator.frame(scope)
-            self._sets[scope] = _hash(_tables(scope), frame.size, *map(_array_hash, frame.indices))
+            self._sets[scope] = _hash(scope.tables, frame.size, *map(_array_hash, frame.indices))
         return self._sets[scope]
 
     def _value(self, term: Term, scope: Scope) -> _Value:
@@ -257,13 +257,6 @@ def _function(name: str, detail: Hashable, operands: list[_Value], limits: bool 
     residue = _hash(name, detail, [(operand.residue, sorted(operand.domain)) for operand in operands])
     limits = limits or any(operand.domain for operand in operands)
     return _Value(residue, frozenset([residue] if limits else []))
-
-
-def _tables(scope: Scope) -> tuple[str | None, ...]:
-    """The table of each index, or None for a range."""
-    if scope.parent is None:
-        return ()
-    return _tables(scope.parent) if scope.test else (*_tables(scope.parent), scope.table)
 
 
 def _array_hash(values: np.ndarray) -> str:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from hullc.grammar.diagnostics import Diagnostic
+from hullc.solving.conflict_members import Member, member_lines
 
 if TYPE_CHECKING:
     from hullc.answers.listings import Listing
@@ -82,6 +83,7 @@ class Result:
     variations: tuple[str, ...] = ()
     base_mva: float | None = field(default=None, repr=False)
     shown: Mapping[str, Listing] = field(default_factory=dict, repr=False)
+    conflict_members: tuple[Member, ...] = field(default=(), repr=False)
 
     def to_json(self) -> dict[str, Any]:
         """The object that `hullc solve --json` prints."""
@@ -92,6 +94,7 @@ class Result:
             "variations": list(self.variations),
             "assumptions": list(self.assumptions),
             "conflict": list(self.conflict),
+            "conflict_members": [dict(member) for member in self.conflict_members],
             "warnings": [{"code": warning.code, "message": warning.message} for warning in self.warnings],
             "size": dict(self.size),
             "seconds": dict(self.seconds),
@@ -103,6 +106,9 @@ class Result:
         side = "lower" if self.sense == "minimize" else "upper"
         if self.status == "infeasible":
             lines = [("status", "infeasible (proved)"), ("conflict", ", ".join(self.conflict))]
+            lines += [("", line) for line in member_lines(self.conflict_members)]
+            if self.conflict_members and self.base_mva:
+                lines.append(("", f"in radians, and per unit on {self.base_mva:g} MVA"))
         elif self.bound is None:
             lines = [("status", "no bound was proved")]
         else:

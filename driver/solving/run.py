@@ -24,7 +24,7 @@ from hullc.proof.steps import Contract, Step
 from hullc.search.clock import Clock
 from hullc.search.incumbent import Incumbent
 from hullc.search.run import Goal, Search
-from hullc.solving.conflict import statements_in_conflict
+from hullc.solving.conflict import Conflict, find_conflict
 from hullc.solving.result import Detail, Progress, Result, Stop, outward
 from hullc.solving.warnings import search_warnings
 from hullc.solving.wrong_bound import refuse_wrong_bound
@@ -144,6 +144,7 @@ class Solving:
             "solve": search.solver_seconds if search else 0.0,
             "local": incumbent.seconds if incumbent else 0.0,
         }
+        conflict = find_conflict(compiled, search, self.clock) if bound == math.inf else Conflict()
         result = Result(
             status="infeasible" if bound == math.inf else "no_bound" if bound == -math.inf else "bounded",
             sense="minimize" if self.sense > 0 else "maximize",
@@ -156,7 +157,8 @@ class Solving:
             rounds=search.rounds if search else 0,
             nodes=search.nodes if search else 0,
             assumptions=compiled.assumptions,
-            conflict=statements_in_conflict(compiled, search, self.clock) if bound == math.inf else (),
+            conflict=conflict.statements,
+            conflict_members=conflict.members,
             size=size_of(relaxation.program)
             if relaxation
             else dict.fromkeys(("variables", "rows", "cones"), 0),

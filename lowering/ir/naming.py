@@ -40,6 +40,11 @@ class Names:
             self._known[column] = name if len(name) <= _LONGEST else f"{name[: _LONGEST - 20]}...#{column}"
         return self._known[column]
 
+    def element(self, column: int) -> tuple[str, Frame, int]:
+        """Of a variable's column: its name, its elements and which of them this is."""
+        number, _, element = self._place[column].tolist()
+        return *self._elements[number][:2], element
+
     def _variable(self, column: int) -> str:
         number, part, element = self._place[column].tolist()
         name, frame, parts = self._elements[number]

@@ -43,10 +43,12 @@ class DynamicRows:
     """The rows that use lb() or ub(), and so are filled in anew for each box.
 
     `columns` has those of each expression under lb() or ub(), for each frame in which it is read.
+    `only` has the `row_keys` of the rows to keep, if not all are.
     """
 
     patterns: tuple[Pattern, ...]
     columns: Mapping[tuple[Term, Frame], np.ndarray]
+    only: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -109,6 +109,15 @@ class Rows:
         return Rows(coefficients, Enclosure.joined([rows.limit for rows in parts]), *rest)
 
 
+def row_keys(statement: np.ndarray | int, instance: np.ndarray, part: np.ndarray | int) -> np.ndarray:
+    """One number for each origin of a row. An instance is -1 if a term belongs to none."""
+    return np.asarray(statement, dtype=np.int64) << 40 | (instance.astype(np.int64) + 1) << 8 | part
+
+
+def key_origins(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return keys >> 40, (keys >> 8 & 2**32 - 1) - 1, keys & 255
+
+
 @dataclass(frozen=True)
 class Objective:
     """`cost @ x + offset`, which is minimised. The author's objective is `sense` times it."""

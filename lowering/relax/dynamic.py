@@ -13,7 +13,7 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.frames import Frame
 from hullc.lowering.ir.problem import Problem
-from hullc.lowering.ir.rows import Pattern, Rows
+from hullc.lowering.ir.rows import Pattern, Rows, row_keys
 
 # A row is left out if its errors pass this share of its numbers, as for a secant across a very thin box.
 _NOTICEABLE = 1e-8
@@ -22,6 +22,8 @@ _NOTICEABLE = 1e-8
 def rows_on(problem: Problem, box: Box) -> Rows:
     rows = binding(_filled(problem.dynamic.patterns, problem, box))
     rows = rows.only(rows.uncertainty <= _NOTICEABLE)
+    if problem.dynamic.only is not None:
+        rows = rows.only(np.isin(row_keys(*rows.origin), problem.dynamic.only))
     return problem.switches.applied(rows, problem.size) if problem.switches else rows
 
 
