@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -112,7 +112,12 @@ def _per_unit(
     costs: Costs, base: Enclosure, low: Enclosure, high: Enclosure, reads_kinks: bool, findings: Findings
 ) -> _PerUnit:
     """`low` and `high` limit the power of each row, in per unit."""
+    costs, constants = _distinct_points(costs, findings)
     coefficients = _coefficients(costs.coefficients, base)
+    if not constants.is_zero.all():
+        coefficients = Enclosure.where(
+            np.arange(coefficients.value.shape[1]) == 0, coefficients + constants[:, None], coefficients
+        )
     overflows = ~np.isfinite(coefficients.value + coefficients.error).all(axis=1)
     Checks(costs, findings).flag(
         "case-bad-cost", overflows, "has a cost too large to hold in per unit", "scale the costs"
@@ -132,6 +137,28 @@ def _per_unit(
             f"{costs.origin.kind} row {listing(np.unique(costs.records[chosen[lowered]]) + 1)}"
         )
     return _PerUnit(coefficients, chosen, pieces.columns(), *no_curves()[1:])
+
+
+def _distinct_points(costs: Costs, findings: Findings) -> tuple[Costs, Enclosure]:
+    """The curves without their repeated points. One with a single point left is a constant, given apart."""
+    power, money = costs.power, costs.money
+    given = np.arange(power.value.shape[1]) < costs.points[:, None]
+    kept = given.copy()
+    kept[:, 1:] &= (np.diff(power.value) != 0) | (np.diff(money.value) != 0)
+    counts = kept.sum(axis=1)
+    for marked, what in (
+        (counts < costs.points, "repeated points of a cost curve are read once"),
+        (counts == 1, "a cost curve of one point is read as that cost at any power"),
+    ):
+        if marked.any():
+            rows = listing(np.unique(costs.records[marked]) + 1)
+            findings.note("case-degenerate-cost", f"{what}, in {costs.origin.kind} row {rows}")
+    nothing = Enclosure.exact(np.zeros(len(costs)))
+    if not given.any():
+        return costs, nothing
+    order = np.arange(len(costs))[:, None], np.argsort(~kept, axis=1, kind="stable")
+    curves = replace(costs, points=np.where(counts > 1, counts, 0), power=power[order], money=money[order])
+    return curves, Enclosure.where(counts == 1, money[:, 0], nothing)
 
 
 def _coefficients(given: Enclosure, base: Enclosure) -> Enclosure:

@@ -23,7 +23,7 @@ def basis_cycles(neighbours: list[list[int]]) -> Iterator[list[int]]:
     shortest path among the edges before it. Every cycle so has one edge that no earlier cycle has, which
     makes the cycles a basis over the integers, not only modulo 2.
     """
-    order, parent, depth = _spanning_forest(neighbours)
+    order, parent, depth = spanning_forest(neighbours)
     built: list[list[int]] = [[] for _ in neighbours]
     placed = [False] * len(neighbours)
     for node in order:
@@ -47,7 +47,7 @@ def basis_cycles(neighbours: list[list[int]]) -> Iterator[list[int]]:
                 ]
             else:
                 other = next(iter(pending))
-                cycles = [_short_path(built, node, other) or _tree_path(parent, depth, node, other)]
+                cycles = [_short_path(built, node, other) or tree_path(parent, depth, node, other)]
             for cycle in cycles:
                 del pending[cycle[-1]]
                 joined.append(cycle[-1])
@@ -76,7 +76,7 @@ def _adjacent(built: list[list[int]], first: int, second: int) -> bool:
     return second in built[first] if len(built[first]) < len(built[second]) else first in built[second]
 
 
-def _spanning_forest(neighbours: list[list[int]]) -> tuple[list[int], list[int], list[int]]:
+def spanning_forest(neighbours: list[list[int]]) -> tuple[list[int], list[int], list[int]]:
     order: list[int] = []
     parent, depth = [-1] * len(neighbours), [-1] * len(neighbours)
     for root in sorted(range(len(neighbours)), key=lambda node: -len(neighbours[node])):
@@ -121,7 +121,7 @@ def _to_root(tree: dict[int, int], node: int) -> list[int]:
     return path
 
 
-def _tree_path(parent: list[int], depth: list[int], start: int, goal: int) -> list[int]:
+def tree_path(parent: list[int], depth: list[int], start: int, goal: int) -> list[int]:
     left, right = [start], [goal]
     while left[-1] != right[-1]:
         deeper = left if depth[left[-1]] >= depth[right[-1]] else right

@@ -9,6 +9,7 @@ from hullc.grids.costs import cost_tables
 from hullc.grids.elements import element_tables
 from hullc.grids.findings import Findings
 from hullc.grids.network import Network
+from hullc.grids.ties import tie_tables
 from hullc.grids.topology import GridTables
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.tables import Dataset
@@ -34,7 +35,7 @@ def to_dataset(network: Network, *, assume_angle: float | None = None, reads_kin
         message = "the model reads baseMVA, which the case computes with too much rounding"
         missing["baseMVA"] = Diagnostic("case-bad-value", message, name, "write its value out")
         scalars = {}
-    tables = GridTables(elements | costs, name)
+    tables = GridTables(elements | costs | tie_tables(elements["bus"], elements["branch"], name), name)
     return Dataset(
         name, tables, scalars, missing, tuple(findings.assumptions), tuple(findings.notes), findings.relaxed
     )

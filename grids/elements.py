@@ -6,7 +6,8 @@ import numpy as np
 
 from hullc.grids.checks import ColumnChecks
 from hullc.grids.columnar import Columns, with_columns
-from hullc.grids.findings import Findings, number_text
+from hullc.grids.conventions import TURN
+from hullc.grids.findings import Findings, listing, number_text
 from hullc.grids.islands import references
 from hullc.grids.network import END_SHUNTS, Elements, Network
 from hullc.grids.pairs import pair_tables
@@ -99,13 +100,25 @@ def _angle_limits(branch: Elements, assumed: float | None, findings: Findings) -
     low, high = branch["angmin"], branch["angmax"]
     no_low, no_high = low == -np.inf, high == np.inf
     reach = Enclosure.of_cells(np.inf if assumed is None else cell_of(assumed))
-    least = Enclosure.where(no_low, -reach, branch.enclosure("angmin"))
-    most = Enclosure.where(no_high, reach, branch.enclosure("angmax"))
+    # A branch that carries nothing has its shift for its angle. A range without that is no likely one.
+    shift = branch.enclosure("shift") - TURN * np.round(branch["shift"] / TURN)
+    shifted = (np.abs(shift.value) >= reach.value) & (no_low | no_high)
+    least = Enclosure.where(
+        no_low, Enclosure.where(shifted, shift - reach, -reach), branch.enclosure("angmin")
+    )
+    most = Enclosure.where(
+        no_high, Enclosure.where(shifted, shift + reach, reach), branch.enclosure("angmax")
+    )
     if assumed is not None and (count := np.sum(no_low | no_high)):
         degrees = number_text(float(assumed))
-        findings.assumptions.append(
+        assumption = (
             f"absent angle limits are taken as +-{degrees} degrees, on {count} of {len(branch)} branches"
         )
+        if shifted.any():
+            pairs = zip(branch.ids[shifted].tolist(), shift.value[shifted].tolist(), strict=True)
+            listed = listing([f"{name} ({number_text(angle)} degrees)" for name, angle in pairs])
+            assumption += f", and about the phase shift on branch {listed}"
+        findings.assumptions.append(assumption)
         message = f"has {{angmin}} and {{angmax}}, which leaves no room within {degrees} degrees"
         crossed = (low <= high) & (least.value > most.value)
         checks.flag("case-crossed-limits", crossed, message, "assume a wider angle")

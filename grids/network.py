@@ -79,7 +79,7 @@ class Costs:
     """Money per hour. Each row prices the active or the `reactive` power of the element at `element`.
 
     A row is the polynomial `coefficients[row, degree]` of the power in MW or MVAr, plus the curve through its
-    first `points[row]` pairs of `power[row]` and `money[row]`. A curve has no points, or at least two.
+    first `points[row]` pairs of `power[row]` and `money[row]`. A point may be repeated.
     A power has at most one row, and is free if it has none.
     """
 

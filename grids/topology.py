@@ -17,6 +17,7 @@ from hullc.lowering.ir.tables import Table
 
 _CYCLE_TABLES = ("cycle", "step")
 _CHORD_TABLES = ("triangle", "quad", "chord", "leg")
+_CIRCUIT_TABLES = ("_circuit", "_arc")
 # A dense cluster has cubically many triangles, so those beyond the basis are capped.
 _TRIANGLES_PER_PAIR = 2
 # In radians. It only ranks paths: any path of limited pairs comes before one with an unlimited pair.
@@ -30,7 +31,7 @@ class GridTables(Mapping[str, Table]):
 
     def __init__(self, tables: Mapping[str, Table], name: str) -> None:
         self._tables = dict(tables)
-        self._names = dict.fromkeys((*tables, *_CYCLE_TABLES, *_CHORD_TABLES))
+        self._names = dict.fromkeys((*tables, *_CYCLE_TABLES, *_CHORD_TABLES, *_CIRCUIT_TABLES))
         self._name = name
 
     def extended(self, tables: Mapping[str, Table]) -> GridTables:
@@ -43,6 +44,8 @@ class GridTables(Mapping[str, Table]):
                 self._tables |= _cycle_tables(self["bus"], self["pair"], self._name)
             elif name in _CHORD_TABLES:
                 self._tables |= _chord_tables(self["bus"], self["pair"], self["cycle"], self["step"])
+            elif name in _CIRCUIT_TABLES:
+                self._tables |= _circuit_tables(self)
         return self._tables[name]
 
     def __contains__(self, name: object) -> bool:
@@ -79,6 +82,28 @@ def _cycle_tables(bus: Table, pair: Table, name: str) -> dict[str, Table]:
     return {
         "cycle": Table.numbered({"length": np.bincount(owners).astype(np.float64)}),
         "step": Table.numbered({"cycle": owners, "from": sources, "to": targets}),
+    }
+
+
+def _circuit_tables(tables: GridTables) -> dict[str, Table]:
+    """The cycles that have a pair with no angle limit. Without such a pair, no cycle is sought."""
+    sources, targets, low, high = (
+        tables["pair"].columns[name] for name in ("from", "to", "angmin", "angmax")
+    )
+    owners = arcs = np.zeros(0, dtype=np.int64)
+    if (free := np.isinf(high - low)).any():
+        step = tables["step"].columns
+        owners, arcs = (
+            step["cycle"],
+            _Arcs(len(tables["bus"]), sources, targets).find(step["from"], step["to"]),
+        )
+    kept = np.isin(owners, owners[free[arcs // 2]])
+    cycles, circuit = np.unique(owners[kept], return_inverse=True)
+    return {
+        "_circuit": Table(cycles + 1, {"length": np.bincount(circuit).astype(np.float64)}),
+        "_arc": Table.numbered(
+            {"circuit": circuit, "pair": arcs[kept] // 2, "sign": 1.0 - 2.0 * (arcs[kept] % 2)}
+        ),
     }
 
 

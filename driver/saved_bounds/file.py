@@ -22,6 +22,7 @@ from hullc.grammar.diagnostics import InputError, refusal
 from hullc.grammar.files import bundle, unbundle
 from hullc.grammar.text import read_source
 from hullc.grammar.vocabulary import has_limited_domain
+from hullc.grids.ties import without_ties
 from hullc.lowering.ir.atoms import reach
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.problem import Problem
@@ -110,8 +111,9 @@ def _shared_variables(content: Content, compiled: Compiled) -> list[str]:
     digests = DataDigests(compiled.data)
     if not digests.match(content["data"]):
         raise OtherProblemError("other data")
-    now = Fingerprints(compiled.data, given_params(plan, compiled))
-    then = Fingerprints(compiled.data, content["params"])
+    # The form of a tie's rows is no part of the problem, and a stored text may know only the other.
+    data = without_ties(compiled.data)
+    now, then = Fingerprints(data, given_params(plan, compiled)), Fingerprints(data, content["params"])
     with_objective = bool(content["uses_objective"])
     if now.problem(plan, with_objective) != then.problem(saved_plan, with_objective):
         raise OtherProblemError("another exact model, or other parameters")

@@ -8,7 +8,7 @@ import numpy as np
 
 from hullc.grids.checks import ColumnChecks
 from hullc.grids.conventions import TURN, UNLIMITED_RATE, meant_angles, meant_rate, meant_tap
-from hullc.grids.findings import Findings
+from hullc.grids.findings import Findings, listing
 from hullc.grids.matpower.case import Case, Rows
 from hullc.grids.matpower.columns import FIELDS, ISOLATED, REFERENCE
 from hullc.grids.matpower.costs import read_costs
@@ -57,7 +57,11 @@ def _buses(bus: Rows) -> Buses:
     whole = (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
     bus.flag("case-bad-value", ~whole, "is not numbered by a whole number", "number buses from 1 up")
     hint = "the types are 1 (PQ), 2 (PV), 3 (reference) and 4 (isolated)"
-    bus.flag("case-bad-value", ~np.isin(types, (1, 2, 3, 4)), "has BUS_TYPE = {BUS_TYPE}", hint)
+    numbered = np.isfinite(types) & (types == np.floor(types))
+    bus.flag("case-bad-value", ~numbered, "has BUS_TYPE = {BUS_TYPE}", hint)
+    if (unknown := numbered & ~np.isin(types, (1, 2, 3, 4))).any():
+        message = f"buses of a type other than 1 to 4 are read as ordinary ones: {listing(numbers[unknown])}"
+        findings.note("case-unknown-type", message)
     live = types != ISOLATED
     if not live.any():
         findings.fault("case-bad-value", "every bus is isolated (type 4)", None, "correct the types")

@@ -63,8 +63,8 @@ def _checked_counts(rows: Rows) -> np.ndarray:
     rows.flag(
         "case-bad-cost", ~known, "has MODEL = {MODEL}", "use 1 for piecewise linear or 2 for polynomial"
     )
-    counted = (counts == np.floor(counts)) & (counts >= 2 * piecewise) & (counts <= limits.COST_TERMS)
-    hint = f"give the number of terms or points, at most {limits.COST_TERMS}; a curve needs two points"
+    counted = (counts == np.floor(counts)) & (counts >= piecewise) & (counts <= limits.COST_TERMS)
+    hint = f"give the number of terms or points, at most {limits.COST_TERMS}; a curve needs a point"
     rows.flag("case-bad-cost", ~counted, "has NCOST = {NCOST}", hint)
 
     needed = np.where(known & counted, counts * (1 + piecewise), 0)

@@ -93,7 +93,7 @@ def test_dcline_costs(tmp_path):
     [
         ("3 0 0 1 1", "case-bad-cost"),
         ("2 0 0 1.5 1 1", "case-bad-cost"),
-        ("1 0 0 1 1 1", "case-bad-cost"),
+        ("1 0 0 0 1 1", "case-bad-cost"),
         ("1 0 0 2 5 1 5 2", "case-bad-cost"),
         ("2 0 0 3 1e308 0 0", "case-bad-cost"),
         ("2 0 0 3 1 1", "case-short-row"),

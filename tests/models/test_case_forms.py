@@ -115,3 +115,18 @@ def test_a_negative_resistance_makes_no_more_power_than_its_flow_allows(ends, cu
     assert result.incumbent * 0.999 < result.bound <= result.incumbent
     assert hullc.solve("strong", grid, without=[cut], local=False).bound < 0.9 * result.bound
     assert hullc.check("strong", grid, points=20).passed
+
+
+@pytest.mark.parametrize(
+    ("changes", "optimum", "code"),
+    [
+        ({"bus": [BUS, [2, 0, *LOAD[2:]]]}, 505, "case-unknown-type"),
+        ({"gencost": [[1, 0, 0, 5, 0, 0, 0, 0, 40, 400, 40, 400, 100, 1600]]}, 600, "case-degenerate-cost"),
+        ({"gencost": [[1, 0, 0, 1, 20, 77]]}, 77, "case-degenerate-cost"),
+        ({"gencost": [[1, 0, 0, 2, 20, 77, 20, 77]]}, 77, "case-degenerate-cost"),
+    ],
+)
+def test_an_exporter_s_slip_is_read_with_a_warning(changes, optimum, code):
+    result = hullc.solve("soc", case(**changes))
+    assert (result.bound, result.incumbent) == pytest.approx((optimum, optimum))
+    assert {warning.code for warning in result.warnings} == {code}
