@@ -127,9 +127,13 @@ def power_flow(net, result: hullc.Result) -> tuple[float, float, float]:
             given = given if kind in ("gen", "sgen") else -given
             table.loc[row, ["p_mw", "scaling"]] = given.real, 1.0
             table.loc[row, ["q_mvar"] * (kind != "gen")] = given.imag
-    pandapower.runpp(
-        net, calculate_voltage_angles=True, voltage_depend_loads=False, numba=False, max_iteration=50
-    )
+    options = {"calculate_voltage_angles": True, "voltage_depend_loads": False, "numba": False}
+    try:
+        pandapower.runpp(net, **options)
+    except pandapower.LoadflowNotConverged:
+        # A grid under stress needs a start nearby, so it gets our voltages.
+        angles = np.degrees(result.shown["theta"].values) + net.ext_grid.va_degree.iloc[0]
+        pandapower.runpp(net, init_vm_pu=result.shown["v"].values, init_va_degree=angles, **options)
     off = [abs(vm - voltage[str(bus)]) for bus, vm in net.res_bus.vm_pu.items() if str(bus) in voltage]
     slack = sum(value.real for name, value in power.items() if name.startswith("ext_grid")) * net.sn_mva
     loading = [
@@ -149,7 +153,7 @@ def loosened(net):
 
 def compare(name: str, net, model: str) -> tuple[bool, bool]:
     """Prints its row. Says whether it meets the target, and whether it is proved infeasible."""
-    theirs, result = runopp(net), hullc.solve(model, net, show=["v", "Sg"], jobs=1)
+    theirs, result = runopp(net), hullc.solve(model, net, show=["v", "theta", "Sg"], jobs=1)
     cells = [name, len(net.bus), "fails" if theirs is None else f"{theirs:.8g}"]
     if result.incumbent is None:
         print_row([*cells, "", result.status if result.bound is None else f"{result.bound:.8g}", *[""] * 4])
