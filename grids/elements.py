@@ -8,7 +8,7 @@ from hullc.grids.checks import ColumnChecks
 from hullc.grids.columnar import Columns, with_columns
 from hullc.grids.conventions import TURN
 from hullc.grids.findings import Findings, listing, number_text
-from hullc.grids.islands import references
+from hullc.grids.islands import idle_angles, references
 from hullc.grids.network import END_SHUNTS, Elements, Network
 from hullc.grids.pairs import pair_tables
 from hullc.lowering.data.cells import cell_of
@@ -32,7 +32,10 @@ def element_tables(network: Network, assume_angle: float | None, findings: Findi
         ),
         "dcline": _table(dcline, "from to", _dcline_columns(dcline, base, findings)),
     }
-    tables["bus"] = with_columns(tables["bus"], {"reference": references(bus, branch, findings)})
+    reference = references(bus, branch, findings)
+    tables["bus"] = with_columns(tables["bus"], {"reference": reference})
+    if (angles := idle_angles(reference, branch)) is not None:
+        tables["bus"] = with_columns(tables["bus"], {"_idle_angle": np.radians(angles)})
     tables["branch"], tables["pair"] = pair_tables(branch, tables["branch"], bus.ids, findings)
     return tables
 

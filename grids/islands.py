@@ -1,4 +1,4 @@
-"""Gives each island of a network one reference bus."""
+"""Gives each island of a network one reference bus, and its other buses an angle to start from."""
 
 from __future__ import annotations
 
@@ -6,6 +6,9 @@ import numpy as np
 
 from hullc.grids.findings import Findings, listing
 from hullc.grids.network import Elements
+
+# In degrees. Vector groups shift by multiples of 30, and from flat angles Ipopt may not get there.
+_LARGE_SHIFT = 30
 
 
 def references(bus: Elements, branch: Elements, findings: Findings) -> np.ndarray:
@@ -24,6 +27,27 @@ def references(bus: Elements, branch: Elements, findings: Findings) -> np.ndarra
             f"the angle is left free at bus {listing(bus.ids[spare])}"
         )
     return chosen.astype(np.float64)
+
+
+def idle_angles(reference: np.ndarray, branch: Elements) -> np.ndarray | None:
+    """In degrees: those at which no power flows along a tree from each reference. None if no shift is
+    large."""
+    if not (np.abs(branch["shift"]) >= _LARGE_SHIFT).any():
+        return None
+    steps: list[list[tuple[int, float]]] = [[] for _ in reference]
+    for source, target, shift in zip(
+        *(branch[name].tolist() for name in ("from", "to", "shift")), strict=True
+    ):
+        steps[source].append((target, -shift))
+        steps[target].append((source, shift))
+    reached = np.flatnonzero(reference).tolist()
+    angles = dict.fromkeys(reached, 0.0)
+    for bus in reached:
+        for other, step in steps[bus]:
+            if other not in angles:
+                angles[other] = angles[bus] + step
+                reached.append(other)
+    return np.array([angles[bus] for bus in range(len(reference))])
 
 
 def island_labels(count: int, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:

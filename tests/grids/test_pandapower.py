@@ -249,3 +249,14 @@ def test_a_missing_column_or_library_is_named(net, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     (fault,) = faults(load_grid, net)
     assert (fault.code, "`formats`" in fault.hint) == ("formats-not-installed", True)
+
+
+def test_an_incumbent_is_found_behind_a_shift_of_150_degrees():
+    from pandapower.networks import example_simple
+
+    net = example_simple()
+    net.gen["min_p_mw"], net.gen["max_p_mw"], net.gen["controllable"] = 0, 6, True
+    net.line["max_loading_percent"] = 100.0
+    assert set(np.degrees(column(load_grid(net), "bus._idle_angle")).round()) == {0, -150}
+    result = hullc.solve("cdf", net)
+    assert result.incumbent == pytest.approx(result.bound, rel=1e-3)
