@@ -132,7 +132,8 @@ class OperatingPoint:
 
     Powers are complex, and a branch's flow into it at each end. A DC line's active power runs from `from` to
     `to`, and its reactive power into each bus. `price` is the objective's change per unit of active (real)
-    and reactive (imaginary) load. `further_load` is drawn at each bus beyond the network's own.
+    and reactive (imaginary) load. `further_load` is drawn at each bus beyond the network's own. `running`
+    and `closed` are 0 for a unit that the solution shuts down and a branch that it opens.
     """
 
     magnitude: np.ndarray
@@ -144,3 +145,5 @@ class OperatingPoint:
     flow_to: np.ndarray
     dc_from: np.ndarray
     dc_to: np.ndarray
+    running: np.ndarray
+    closed: np.ndarray

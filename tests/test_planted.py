@@ -36,6 +36,7 @@ def test_the_models_use_every_function(planted):
     text = "".join(str(planted.generate(seed)) for seed in range(300))
     names = [*importlib.import_module("planting.terms").FUNCTIONS, "sum", "prod", "lb", "ub", "psd"]
     assert [name for name in names if f"{name}(" not in text] == []
+    assert all(word in text for word in (" integer", " binary", " when z", " when not z"))
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,8 @@ class Draft:
     leaves: list[Term] = field(default_factory=list)
     # Terms that are least at the point, or likely to be. An objective made of them leaves an error no slack.
     pushes: list[Term] = field(default_factory=list)
+    # Binaries, each with its value at the point.
+    cases: list[tuple[str, int]] = field(default_factory=list)
     names: int = 0
 
     def name(self, stem: str) -> str:
@@ -48,6 +50,9 @@ class Draft:
 
     def constrain(self, relation: str, indexing: str = "") -> None:
         using = f" using {self.pick(*ENCODINGS)}" if self.chance(0.04) else ""
+        if self.cases and self.chance(0.7):
+            name, value = self.pick(*self.cases)
+            indexing += f" when {'' if value else 'not '}{name}"
         self.shared.append(f"constraint {self.name('c')}{indexing}: {relation}{using}")
 
     def let(self, term: Term) -> Term:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import claims, indexed, matrices, quadratics, rows, wholes
+from . import claims, indexed, integers, matrices, quadratics, rows, wholes
 from .constants import coefficient, positive, spelled
 from .draft import Draft, attempt
 from .expressions import expression
@@ -36,6 +36,13 @@ KINDS: dict[Callable[[Draft], None], float] = {
     matrices.hermitian: 1.5,
 }
 WHOLES = (wholes.curve, wholes.curve, wholes.valley, wholes.valley, wholes.ellipsoid, wholes.multiples)
+# What comes before a model's other kinds, and after them.
+MIXTURES = (
+    ([integers.integer], []),
+    ([integers.binary], []),
+    ([integers.binary], [integers.switched_off]),
+    ([integers.binary, integers.binary, integers.integer], [integers.switched_off]),
+)
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,9 @@ def generate(seed: int) -> Planted:
     lifted = source.random() < (0.4 if matrices.hermitian in kinds else 0.07)
     kinds += [claims.lift] * (lifted and matrices.hermitian not in kinds)
     kinds += [claims.cut] * (source.random() < 0.12)
+    if (mixing := random.Random(f"integers {seed}")).random() < 0.25:
+        first, last = mixing.choice(MIXTURES)
+        kinds = [*first, *kinds, *last]
     while True:
         try:
             return _build(Draft(source, lifted), kinds)
@@ -95,7 +105,7 @@ def _build(draft: Draft, kinds: list[Callable[[Draft], None]]) -> Planted:
         value=mp.fadd(objective.value, 0, dps=100),
         point=draft.point,
         data=data,
-        options=options(draft),
+        options=options(draft, integers.integer in kinds or integers.binary in kinds),
         certify=draft.chance(0.1),
         kinds=tuple(dict.fromkeys(kind.__name__ for kind in kinds)),
     )

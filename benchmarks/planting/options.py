@@ -7,13 +7,13 @@ from typing import Any
 from .draft import ENCODINGS, Draft
 
 
-def options(draft: Draft) -> dict[str, Any]:
+def options(draft: Draft, has_integers: bool) -> dict[str, Any]:
     chosen: dict[str, Any] = {
         "solver": draft.weighted({"auto": 2, "clarabel": 1, "hermitian": 2, "highs": 3, "gurobi": 2}),
         "encoding": draft.pick(*ENCODINGS),
         "jobs": 1,
     }
-    search = draft.weighted({"root": 84, "tighten": 11, "gap": 5})
+    search = draft.weighted({"root": 84, "tighten": 11, "gap": 50 if has_integers else 5})
     # `gap` needs an incumbent.
     chosen["local"] = search == "gap" or draft.chance(0.08 if search == "root" else 0.3)
     if chosen["solver"] == "gurobi":

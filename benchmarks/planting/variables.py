@@ -30,7 +30,7 @@ def finite_bound(draft: Draft, at: Term, side: int) -> Term:
     return bound(draft, at, side, infinite=0) or at
 
 
-def declare(draft: Draft, at: Term, lower: Term | None, upper: Term | None) -> Term:
+def declare(draft: Draft, at: Term, lower: Term | None, upper: Term | None, kind: str = "") -> Term:
     name = draft.name("x")
     variable = at.named(name)
     ends = {}
@@ -43,7 +43,7 @@ def declare(draft: Draft, at: Term, lower: Term | None, upper: Term | None) -> T
         clauses = f" in [{ends.get('>=', '-inf')}, {ends.get('<=', 'inf')}]"
     else:
         clauses = "".join(f" {sign} {end}" for sign, end in ends.items())
-    draft.shared.append(f"var {name}{clauses}" + f" start {at}" * draft.chance(0.1))
+    draft.shared.append(f"var {name}{kind}{clauses}" + f" start {at}" * draft.chance(0.1))
     return plant(draft, variable, lower, upper)
 
 

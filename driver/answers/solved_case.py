@@ -58,6 +58,14 @@ class SolvedCase:
             raise self._refusal(message, f"define it with `let`, as in acopf; or {_OTHERWISE}")
         return listing.values
 
+    def _status(self, at: Quantities, name: str, table: str) -> np.ndarray:
+        """The binary of that name, as `commitment` and `acots` have, or else ones."""
+        variable, ids = at.exact.variables.get(name), self._compiled.data.tables[table].ids
+        is_status = (
+            variable and variable.declared.whole == "binary" and variable.declared.scope.table == table
+        )
+        return self._read(at, name, table, False) if is_status else np.ones(len(ids))
+
     def _balance(self, at: Quantities) -> tuple[np.ndarray | None, np.ndarray]:
         """Per bus, the multiplier of its balance, and what variations have added to the supply there."""
         buses = list(map(str, self._compiled.data.tables["bus"].ids))
@@ -109,6 +117,8 @@ class SolvedCase:
             flow_to=self._read(at, "St", "branch", True),
             dc_from=sent + 1j * reactive_from,
             dc_to=delivered + 1j * reactive_to,
+            running=self._status(at, "on", "gen"),
+            closed=self._status(at, "closed", "branch"),
         )
 
     def text(self, at: Quantities, answer: Mapping[str, Any]) -> tuple[str, list[Diagnostic]]:

@@ -34,6 +34,8 @@ from hullc.lowering.relax.dynamic import rows_on
 from hullc.lowering.relax.looseness import tightened_columns
 from hullc.lowering.relax.propagate import EmptyBoxError, Propagator
 from hullc.search.clock import Clock
+from hullc.search.heuristics import Heuristics
+from hullc.search.incumbent import Incumbent
 
 # A row is violated if a point misses it by this, plus `_SHARE` of the size of its terms. Points are feasible
 # only within a tolerance ten times smaller.
@@ -156,7 +158,7 @@ def check(
     tester, random, clock = _Tester(compiled), np.random.default_rng(seed), Clock()
     count = 0
     with clock.catching_interrupt():
-        for point in true_points(compiled.exact, points, random, clock):
+        for point in true_points(compiled.exact, points, random, clock, _first_integers(compiled, clock)):
             tester.test(point, random)
             count += 1
             clock.limit = _SECONDS
@@ -164,6 +166,16 @@ def check(
     untested = tuple(compiled.problem.statements[number].name for number in sorted(tester.untested))
     warnings = (*compiled.input_warnings, *_empty_cuts(compiled))
     return CheckReport(compiled.text.name, count, tester.rows, violations, untested, warnings)
+
+
+def _first_integers(compiled: Compiled, clock: Clock) -> np.ndarray | None:
+    """A feasible point of a model with integers, which random ones seldom give."""
+    if not len(compiled.exact.integers) or not compiled.relaxer:
+        return None
+    incumbent = Incumbent(compiled.exact)
+    until_found = Clock(None, lambda: clock.stopped() or incumbent.point is not None)
+    Heuristics(incumbent, compiled.relaxer).offer(None, None, until_found, _SECONDS / 3)
+    return incumbent.point
 
 
 def _empty_cuts(compiled: Compiled) -> Iterator[Diagnostic]:

@@ -10,18 +10,20 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.problem import Problem
 from hullc.search.clock import Clock
 from hullc.search.incumbent import Incumbent
+from hullc.search.neighbours import Neighbours
 
 # Sampling ends once this many tries in a row have given no feasible point.
 _FAILURES = 25
 
 
 def true_points(
-    exact: Problem, count: int, random: np.random.Generator, clock: Clock
+    exact: Problem, count: int, random: np.random.Generator, clock: Clock, first: np.ndarray | None = None
 ) -> Iterator[np.ndarray]:
     """The local optimum, then points found by local solves with other objectives. Each is checked.
 
     Random linear objectives reach the boundary, where a wrong cut shows first. Some push one variable to its
-    limit; others confine a few variables to random slices, which gives points inside.
+    limit; others confine a few variables to random slices, which gives points inside. Integers walk from
+    one feasible choice to a neighbour, starting at those of `first`, and now and then are all drawn anew.
     """
     finder = Incumbent(exact, steerable=True)
     free = np.flatnonzero(exact.is_variable)
@@ -31,10 +33,11 @@ def true_points(
     by_variable = [np.concatenate(variable.elements()[1]) for variable in exact.variables.values()]
     by_variable = [np.searchsorted(free, columns[columns >= 0]) for columns in by_variable if len(columns)]
     found = failures = 0
-    latest = finder.improve(clock, steering=np.r_[1.0, np.zeros(len(free))])
+    latest = finder.improve(clock, first, np.r_[1.0, np.zeros(len(free))])
+    integers, walked, neighbours = exact.integers, None, Neighbours(exact)
     while found < count and failures < _FAILURES and not clock.stopped():
         if latest is not None:
-            found, failures = found + 1, 0
+            found, failures, walked = found + 1, 0, latest
             yield latest
         if found == count or not by_variable:
             return
@@ -43,6 +46,10 @@ def true_points(
         guess[free[finite]] = random.uniform(lower[finite], upper[finite])
         if failures > 2 or finder.point is None:
             guess[free[~finite]] += random.normal(size=(~finite).sum()) * random.choice([0.1, 1.0, 10.0])
+        if len(integers) and walked is not None and random.random() < 0.8:
+            guess[integers] = next(neighbours.around(walked, random.normal(size=exact.size)), walked)[
+                integers
+            ]
         if (latest := finder.checked(guess)) is not None and random.random() < 0.3:
             continue
         # Each try weighs one variable of the model far above the others.

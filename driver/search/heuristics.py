@@ -37,8 +37,6 @@ _FIRST_PROPOSAL = 0.1
 _TANGENT_POINTS, _EXCLUDED = 16, 100
 # The points that were tried are forgotten once they hold so many numbers.
 _REMEMBERED = 10_000_000
-# The search of neighbours leaves a point that it cannot improve by a random move of up to so many integers.
-_KICK = 3
 # The root gets the first seconds if a search follows. If none does, it gets the second, or the time of so
 # many local solves. It gets them again so many times while there is no incumbent.
 _FIRST_SECONDS, _ONLY_SECONDS, _FIRST_SOLVES, _RETRIES = 0.2, 1.0, 10, 4
@@ -113,11 +111,14 @@ class Heuristics:
             if self._incumbent.point is None and not (searching and clock.elapsed > _RETRIES * seconds):
                 self.offer(x, None, clock, seconds)
 
-    def offer(self, x: np.ndarray | None, box: Box | None, clock: Clock, seconds: float) -> None:
+    def offer(
+        self, x: np.ndarray | None, box: Box | None, clock: Clock, seconds: float, is_true: bool = False
+    ) -> None:
         """Look for a better incumbent for about `seconds`, from a relaxed point and the box that it is of.
 
         Both are over the relaxation's columns, and either may be None. Even with no time, a point whose
-        integers are whole, and new, is solved for. All the time taken is added to the incumbent's `seconds`.
+        integers are whole is solved for, if they are new or it `is_true` to its terms. All the time taken is
+        added to the incumbent's `seconds`.
         """
         incumbent, allowance = self._incumbent, Clock(min(seconds, clock.left), clock.stopped)
         earlier = incumbent.seconds
@@ -126,7 +127,7 @@ class Heuristics:
         if (_distances(self._latest.guess[self._integers]) <= _WHOLE).all():
             incumbent.checked(guess)
             # With the same integers, another start may still end at a better local optimum.
-            self._try(self._latest.guess, again=seconds > 0)
+            self._try(self._latest.guess, again=is_true or seconds > 0)
         for method in self._methods:
             method.steps = method.steps or method.begin()
         while not allowance.stopped() and (running := [method for method in self._methods if method.steps]):
@@ -218,32 +219,34 @@ class Heuristics:
             yield
 
     def _search_neighbours(self) -> Iterator[None]:
-        """From the incumbent, take the first move that improves, until none does. Then from a kick away."""
+        """Move at once to a point that beats the incumbent, and otherwise to the best neighbour if that
+        gains.
+
+        Where none does, start again a kick away from the incumbent.
+        """
         incumbent = self._incumbent
         if incumbent.point is None:
             return
-        neighbours, current, best = Neighbours(incumbent.exact), incumbent.point, incumbent.value
-        known, kicks = len(self._tried), 0
+        neighbours, current, kicks = Neighbours(incumbent.exact), incumbent.point, 0
         while kicks < len(self._integers):
-            value = objective(incumbent.exact, current)
+            value, following = objective(incumbent.exact, current), None
+            to_beat, least = (each - incumbent.scale.tolerance(each) for each in (incumbent.value, value))
             for moved in neighbours.around(current, incumbent.slopes_at(current)):
-                reached = self._try(moved)
-                gain = -math.inf if reached is None else value - objective(incumbent.exact, reached)
-                neighbours.learn(gain)
-                if len(self._tried) != known:
-                    known = len(self._tried)
+                is_new, reached = self._key(moved) not in self._tried, self._try(moved)
+                worth = math.inf if reached is None else objective(incumbent.exact, reached)
+                neighbours.learn(value - worth)
+                if worth < least:
+                    least, following = worth, reached
+                if is_new:
                     yield
-                if reached is not None and gain > incumbent.scale.tolerance(value):
-                    current = reached
+                if incumbent.value < to_beat:
+                    following, kicks = incumbent.point, 0
+                    neighbours.release()
                     break
-                if incumbent.value < best:
-                    current = incumbent.point
-                    break
-            else:
-                kicked = self._try(neighbours.kicked(incumbent.point, self._random, _KICK))
-                current, kicks = incumbent.point if kicked is None else kicked, kicks + 1
+            if following is None:
+                following, kicks = self._try(neighbours.kicked(incumbent.point, self._random)), kicks + 1
                 yield
-            best, kicks = incumbent.value, kicks * (incumbent.value == best)
+            current = incumbent.point if following is None else following
 
     def _propose(self) -> Iterator[None]:
         """Outer approximation (Duran and Grossmann 1986): each point adds its tangents for the next."""

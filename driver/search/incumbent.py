@@ -120,7 +120,11 @@ class Incumbent:
         with np.errstate(invalid="ignore"):
             thin = exact.is_variable & (upper - lower <= _NO_ROOM * np.maximum(np.abs(upper), self.units))
         thin = np.flatnonzero(thin & np.isfinite(upper - lower))
-        values = np.where(lower[thin] * upper[thin] <= 0, 0.0, (lower[thin] + upper[thin]) / 2)
+        # A short decimal in the range is likely to be the value on paper, which may be at the edge of a
+        # domain.
+        middle = (lower[thin] + upper[thin]) / 2
+        short = np.round(middle, 8) + 0.0
+        values = np.where((lower[thin] <= short) & (short <= upper[thin]), short, middle)
         pinned = exact.declared.fixing(
             thin, values.clip(exact.declared.lower[thin], exact.declared.upper[thin])
         )

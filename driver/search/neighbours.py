@@ -12,6 +12,8 @@ from hullc.lowering.ir.problem import Problem
 # Of the second moves that mend the rows which a first one breaks, so many are tried.
 _PARTNERS = 4
 _TOLERANCE = 1e-7
+# A random kick has at most so many moves.
+_KICK = 3
 
 
 class Neighbours:
@@ -24,10 +26,14 @@ class Neighbours:
         self._box = exact.declared
         # What each move gained when it was last tried, which is mostly a loss.
         self._gains, self._latest = np.full(len(self._steps), np.inf), 0
+        # The ways back from the moves that gained, and the integers that the last kick moved.
+        self._ways_back: list[int] = []
+        self._held: list[int] = []
 
     def around(self, point: np.ndarray, slopes: np.ndarray) -> Iterator[np.ndarray]:
         """Moves that were never tried come first, by the objective's slopes; then those that lost least."""
         moves = self._possible(point)
+        moves = moves[~np.isin(self._columns[moves], self._held)]
         moves = moves[np.lexsort(((slopes[self._columns] * self._steps)[moves], -self._gains[moves]))]
         for move in moves.tolist():
             self._latest, moved = move, self._moved(point, move)
@@ -40,14 +46,30 @@ class Neighbours:
         """Of the point that `around` gave last. The way back loses as much."""
         self._gains[self._latest] = min(gain, 0.0)
         if gain > 0:
-            self._gains[self._latest - len(self._steps) // 2] = -gain
+            back = (self._latest + len(self._steps) // 2) % len(self._steps)
+            self._gains[back] = -gain
+            self._ways_back += [] if self._held else [back]
 
-    def kicked(self, point: np.ndarray, random: np.random.Generator, most: int) -> np.ndarray:
-        """The point after a few random moves, more likely those that lost little."""
+    def release(self) -> None:
+        self._held = []
+
+    def kicked(self, point: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The point with a move that once gained taken back, since it may stand in the way of a better.
+
+        When none is left, after a few random moves, more likely those that lost little. The integers that
+        were moved are held until the next kick or `release`, so that the search does not just return.
+        """
         moves = self._possible(point)
-        moves = moves[np.argsort(-self._gains[moves], kind="stable")]
-        for place in random.geometric(min(4 / max(len(moves), 1), 1.0), random.integers(2, most + 1)) - 1:
-            point = self._moved(point, moves[place % len(moves)]) if len(moves) else point
+        self._ways_back = [move for move in self._ways_back if move in moves]
+        if self._ways_back or not len(moves):
+            chosen = self._ways_back[-1:]
+            del self._ways_back[-1:]
+        else:
+            places = random.geometric(min(4 / len(moves), 1.0), random.integers(1, _KICK + 1)) - 1
+            chosen = moves[np.argsort(-self._gains[moves], kind="stable")[places % len(moves)]].tolist()
+        self._held = self._columns[chosen].tolist()
+        for move in chosen:
+            point = self._moved(point, move)
         return np.clip(point, self._box.lower, self._box.upper)
 
     def _possible(self, point: np.ndarray) -> np.ndarray:

@@ -229,11 +229,11 @@ class Search:
                     self.clock, incumbent.start + spread * self._random.uniform(-0.5, 0.5, len(spread))
                 )
 
-    def _offer(self, x: np.ndarray) -> None:
+    def _offer(self, x: np.ndarray, is_true: bool = False) -> None:
         """Try a relaxed point as an incumbent, and as a start while local solves take little time."""
         if self.incumbent and self._heuristics:
             seconds = _INTEGER_SHARE * self.clock.elapsed - self.incumbent.seconds
-            self._heuristics.offer(x, self._working.box, self.clock, seconds)
+            self._heuristics.offer(x, self._working.box, self.clock, seconds, is_true)
         elif incumbent := self.incumbent:
             guess = recover(self.relaxer.problem, incumbent.exact, x)
             improve = incumbent.improve if incumbent.exact.size < LARGE else incumbent.improve_large
@@ -251,7 +251,7 @@ class Search:
             if node.splits and node.point is not None
         }
         if rank:
-            self._offer(rank[min(rank)])
+            self._offer(rank[min(rank)], min(rank)[0] == 0)
 
     def _tighten(self, workers: Workers) -> None:
         goal, idle = self.goal, 0

@@ -68,8 +68,16 @@ class CaseWriter:
                 "LAM_P": price.real / base,
                 "LAM_Q": price.imag / base,
             },
-            "gen": {**powers("PG", "QG", point.generation), "VG": magnitude[network.gen["bus"]]},
-            "branch": powers("PF", "QF", point.flow_from) | powers("PT", "QT", point.flow_to),
+            "gen": {
+                **powers("PG", "QG", point.generation),
+                "VG": magnitude[network.gen["bus"]],
+                "GEN_STATUS": point.running,
+            },
+            "branch": {
+                **powers("PF", "QF", point.flow_from),
+                **powers("PT", "QT", point.flow_to),
+                "BR_STATUS": point.closed,
+            },
             "dcline": {
                 **powers("PF", "QF", point.dc_from),
                 **powers("PT", "QT", point.dc_to),

@@ -35,7 +35,7 @@ _CROSSING = 1e-12
 _VAST = 1e9
 # Passes while widths shrink; and while columns get their first bounds, which a chain passes on link by link.
 _PASSES, _OPENING_PASSES = 4, 64
-# A variable with a smaller range counts as fixed.
+# A column with a smaller range counts as fixed.
 _THIN = 1e-9
 
 
@@ -117,10 +117,10 @@ class Propagator:
         return box
 
     def spread_fixings(self, start: Box) -> Box:
-        """Far quicker than `contract`, for a box that has had that: it ends once a pass fixes no variable."""
+        """Far quicker than `contract`, for a box that has had that: it ends once a pass fixes no column."""
         box, fixed = start.copy(), -1
         with np.errstate(all="ignore"):
-            while fixed < (fixed := int((self.problem.is_variable & (box.upper - box.lower < _THIN)).sum())):
+            while fixed < (fixed := int((box.upper - box.lower < _THIN).sum())):
                 self._check(box)
                 self._forward(box)
                 self._rows.narrow(box)

@@ -24,7 +24,7 @@ from hullc.lowering.rules.product import product_interval
 
 class GeometricMean(Rule):
     def value(self, arguments: Sequence[Any], parameter: np.ndarray, library: Any) -> Any:
-        return library.sqrt(arguments[0] * arguments[1])
+        return library.sqrt(arguments[0] * arguments[1] + (0.0 if library is np else 1e-100))
 
     def interval(self, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
         least, most = (np.sqrt(np.maximum(side, 0.0)) for side in product_interval(lower, upper))

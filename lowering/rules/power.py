@@ -29,7 +29,9 @@ class Power(Curve):
     name = "power"
 
     def value(self, arguments: Sequence[Any], parameter: np.ndarray, library: Any) -> Any:
-        return arguments[0] ** parameter
+        # The constant keeps a root's derivatives finite for a local solver, where its argument is fixed at
+        # zero.
+        return (arguments[0] if library is np else arguments[0] + 1e-100) ** parameter
 
     def slope(self, x: np.ndarray, parameter: np.ndarray) -> np.ndarray:
         return parameter * x ** (parameter - 1)

@@ -5,6 +5,7 @@ Each grid is lossless and has one free dispatch, so the optimum lies at a point 
 
 import numpy as np
 import pytest
+from lowering.probes import true_point
 
 import hullc
 from hullc.data.models import LIBRARY
@@ -63,6 +64,34 @@ def test_the_incumbent_is_priced_truly_and_the_gap_closes(name, model):
     closed = hullc.solve(model, data, gap=0.1, jobs=1)
     assert optimum * 0.998 <= closed.bound <= optimum
     assert closed.incumbent == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "power", "level", "rows"),
+    [
+        ("active", lambda p: {"Sg": [p, 0]}, "level", ("_envelope", "_curves")),
+        ("on a rise", lambda p: {"Sg": [p, 0]}, "level", ("_envelope", "_curves")),
+        ("reactive", lambda p: {"Sg": [1j * p, 0]}, "level", ("_envelope", "_curves")),
+        ("dc line", lambda p: {"pdc": p}, "dclevel", ("_dcenvelope", "_dccurves")),
+    ],
+)
+def test_points_of_the_curve_pass_its_rows_and_none_below_it_does(name, power, level, rows):
+    data, _ = CASES[name]
+    curve = next(cost for cost in data["gencost"] + data.get("dclinecost", []) if cost[0] == 1)
+    compiled = hullc.compile("soc", data)
+    problem, program = compiled.problem, compiled.program
+    numbers = [[statement.name for statement in problem.statements].index(row) for row in rows]
+    assert set(numbers) <= set(problem.rows.statement)
+    for megawatts in (*curve[4::2], *np.random.default_rng(0).uniform(0, 200, 40)):
+        cost = np.interp(megawatts, curve[4::2], curve[5::2])
+        on, below = (
+            true_point(problem, **power(megawatts / 100), **{level: at}) for at in (cost, cost - 0.01)
+        )
+        assert problem.rows.excess(on)[np.isin(problem.rows.statement, numbers)].max() < 1e-9
+        # No feasible point has more than the load, and the envelopes may rest on that.
+        misses = program.violations(compiled.relaxation.to_program(on))
+        assert megawatts > 100 or misses[np.isin(compiled.relaxation.origin[:, 0], numbers)].max() < 1e-9
+        assert problem.rows.excess(below)[problem.rows.statement == numbers[1]].max() == pytest.approx(0.01)
 
 
 def test_a_curve_with_no_upper_limit():

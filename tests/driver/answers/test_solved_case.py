@@ -56,6 +56,16 @@ def test_the_prices_of_case5(path):
     assert "Creative Commons" in path.read_text()
 
 
+def test_open_branches_and_idle_units_are_out_of_service(path):
+    units = {"gen": {"id": [1], "c0": [1e5]}}
+    hullc.solve(
+        "ots", "pglib:case5_pjm", variations="commitment", tables=units, gap=0.1, jobs=1, solution=path
+    )
+    solved = matrices(path)
+    assert solved["gen"][:, 7].tolist() == [0, 1, 1, 1, 1] and 0 in solved["branch"][:, 10]
+    assert_is_a_power_flow(solved)
+
+
 def test_case118_is_a_power_flow_and_reads_back(path):
     first = hullc.solve("soc", "pglib:case118_ieee", solution=path)
     assert_is_a_power_flow(matrices(path))

@@ -209,6 +209,16 @@ def test_a_variation_must_have_the_same_binary_in_both_models(tmp_path):
     assert fault.code == "variation-differs"
 
 
+def test_a_semidefinite_cut_may_wait_for_a_branch():
+    lines = "var z binary", "var hermitian W over 1..3", "constraint unit[i in 1..3]: W[i,i] == 1"
+    goal = "minimize: z + re(W[1,2] + W[2,3] + W[1,3])"
+    compiled = hullc.compile(model(*lines, goal, "cut positive where lb(z) == 1: psd(W)"))
+    assert not len(compiled.program.cones.hermitian) and np.isinf(compiled.relaxer.box.upper).any()
+    assert compiled.relaxer.relax(box_with(compiled.problem, [0], 1, 1)).program.cones.hermitian == [3]
+    (fault,) = faults(model(*lines, goal, "constraint positive where lb(z) == 1: psd(W)"))
+    assert fault.code == "bound-misplaced"
+
+
 def test_explain_shows_the_encodings():
     text = model(
         "var z binary", "var x in [0, 4]", "constraint r when not z: exp(x) <= 3", "minimize: z^2 - x"
