@@ -32,6 +32,8 @@ from hullc.search.workers import Workers, cores, workers_for
 
 # The share of the time for incumbents: of a continuous model, and of one with integers.
 _LOCAL_SHARE, _INTEGER_SHARE = 0.05, 0.2
+# Early on, or with no incumbent, local solves also get up to so many seconds.
+_SPARE = 0.5
 # With a gap to reach, the first cuts may take this share of the time limit.
 _ROOT_SHARE = 0.08
 # With no time limit, branching ends once this many nodes, and half of all, have not moved the bound.
@@ -237,10 +239,9 @@ class Search:
         elif incumbent := self.incumbent:
             guess = recover(self.relaxer.problem, incumbent.exact, x)
             improve = incumbent.improve if incumbent.exact.size < LARGE else incumbent.improve_large
-            if (
-                incumbent.checked(guess) is not None
-                or incumbent.seconds < 0.5 + _LOCAL_SHARE * self.clock.elapsed
-            ):
+            elapsed = self.clock.elapsed
+            spare = _SPARE if incumbent.point is None else min(_SPARE, _LOCAL_SHARE * elapsed)
+            if incumbent.checked(guess) is not None or incumbent.seconds < spare + _LOCAL_SHARE * elapsed:
                 improve(self.clock, guess)
 
     def _offer_nodes(self, nodes: list[Node]) -> None:
