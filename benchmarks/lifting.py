@@ -14,7 +14,11 @@ from common import baselines, gap, parser, print_head, print_row, verdict, wante
 
 import hullc
 
-MODELS = {"sdp": "sdp", "polar": "acopf", "rectangular": Path(__file__).parents[1] / "examples" / "rectangular.hull"}
+MODELS = {
+    "sdp": "sdp",
+    "polar": "acopf",
+    "rectangular": Path(__file__).parents[1] / "examples" / "rectangular.hull",
+}
 MEAN_GAP, SLOWER = 1.3, 2.0
 
 
@@ -41,7 +45,8 @@ def main() -> int:
         print_row(cells)
     print()
     for name in MODELS:
-        print(f"{name}: mean gap {mean(gaps[name]):.3f}%, in {seconds[name] / seconds['sdp']:.2f} times the time.")
+        ratio = seconds[name] / seconds["sdp"]
+        print(f"{name}: mean gap {mean(gaps[name]):.3f}%, in {ratio:.2f} times the time.")
     lifted = [name for name in MODELS if name != "sdp"]
     # The limit on the mean is for the whole list of cases.
     limit = max(MEAN_GAP, mean(gaps["sdp"])) if options.cases else MEAN_GAP

@@ -12,6 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 from common import print_head, print_row
 from planting.generator import Planted, generate
@@ -39,6 +40,7 @@ def option_labels(planted: Planted) -> tuple[str, ...]:
         f"encoding {options['encoding']}": True,
         "tighten_all": options.get("tighten_all"),
         "no cutoff": not options.get("cutoff", True),
+        "lift": options.get("lift"),
         "local": options["local"],
         "params": "params" in options,
         "data": planted.data,
@@ -47,20 +49,20 @@ def option_labels(planted: Planted) -> tuple[str, ...]:
     return tuple(label for label, on in used.items() if on)
 
 
-def run(seed: int) -> Outcome:
+def run(seed: int, lift: bool = False) -> Outcome:
     start = time.process_time()
-    planted = generate(seed)
+    planted = generate(seed, lift)
     verdict, why = judge(planted)
     return Outcome(seed, verdict, why, planted.kinds, option_labels(planted), time.process_time() - start)
 
 
-def run_all(seeds: range, jobs: int) -> Iterator[Outcome]:
+def run_all(seeds: range, jobs: int, lift: bool) -> Iterator[Outcome]:
     if jobs == 1:
-        yield from map(run, seeds)
+        yield from map(partial(run, lift=lift), seeds)
         return
     pool = ProcessPoolExecutor(jobs)
     try:
-        yield from pool.map(run, seeds, chunksize=20)
+        yield from pool.map(partial(run, lift=lift), seeds, chunksize=20)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -96,10 +98,10 @@ def print_groups(outcomes: list[Outcome], attribute: str) -> None:
         print_row([label, len(group), f"{len(group) / len(outcomes):.0%}", faults, mean_milliseconds(group)])
 
 
-def survey(seeds: range, jobs: int) -> int:
+def survey(seeds: range, jobs: int, lift: bool) -> int:
     outcomes: list[Outcome] = []
     try:
-        for outcome in run_all(seeds, jobs):
+        for outcome in run_all(seeds, jobs, lift):
             outcomes.append(outcome)
             if outcome.verdict.is_fault or outcome.verdict is Verdict.REFUSED:
                 kinds = ", ".join(outcome.kinds)
@@ -117,8 +119,8 @@ def survey(seeds: range, jobs: int) -> int:
     return int(len(outcomes) < len(seeds) or any(outcome.verdict.is_fault for outcome in outcomes))
 
 
-def show(seed: int) -> int:
-    planted = generate(seed)
+def show(seed: int, lift: bool) -> int:
+    planted = generate(seed, lift)
     print(planted, flush=True)
     verdict, why = judge(planted)
     print(f"# {verdict.value}: {why}")
@@ -131,12 +133,13 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=1000, help="how many seeds")
     parser.add_argument("--jobs", type=int, default=1, help="processes to use")
     parser.add_argument("--show", type=int, metavar="SEED", help="print one model, its point and its verdict")
+    parser.add_argument("--lift", action="store_true", help="lift every model, and give most the structure")
     options = parser.parse_args()
     if options.count < 1 or options.jobs < 1:
         parser.error("--count and --jobs must be at least 1")
     if options.show is not None:
-        return show(options.show)
-    return survey(range(options.first, options.first + options.count), options.jobs)
+        return show(options.show, options.lift)
+    return survey(range(options.first, options.first + options.count), options.jobs, options.lift)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,12 @@ def test_no_answer_contradicts_the_planted_point(planted, first):
     assert sum(outcome.verdict in unanswered for outcome in outcomes) <= BATCH / 5
 
 
+def test_no_answer_contradicts_it_under_lift(planted):
+    outcomes = [planted.run(seed, lift=True) for seed in range(BATCH)]
+    assert [outcome for outcome in outcomes if outcome.verdict.is_fault] == []
+    assert {"phases", "conjugates", "quadratic"} <= {kind for outcome in outcomes for kind in outcome.kinds}
+
+
 def test_a_function_with_no_finite_value_at_two_incumbents_raises_no_warning(planted):
     assert "^p2" in str(planted.generate(40486))
     assert not planted.run(40486).verdict.is_fault

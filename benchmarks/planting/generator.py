@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from . import claims, indexed, integers, matrices, quadratics, rows, wholes
+from . import claims, indexed, integers, matrices, outer_products, quadratics, rows, wholes
 from .constants import coefficient, positive, spelled
 from .draft import Draft, attempt
 from .expressions import expression
@@ -35,6 +35,7 @@ KINDS: dict[Callable[[Draft], None], float] = {
     indexed.over_table: 1.5,
     matrices.hermitian: 1.5,
 }
+OUTER_PRODUCTS = (outer_products.phases, outer_products.conjugates, outer_products.quadratic)
 WHOLES = (wholes.curve, wholes.curve, wholes.valley, wholes.valley, wholes.ellipsoid, wholes.multiples)
 # What comes before a model's other kinds, and after them.
 MIXTURES = (
@@ -67,12 +68,16 @@ class Planted:
         return "\n".join([*lines, f"# objective = {mp.nstr(self.value, 50)}"])
 
 
-def generate(seed: int) -> Planted:
+def generate(seed: int, lift: bool = False) -> Planted:
+    """With `lift`, every model is solved under that option, and otherwise a few are."""
     source = random.Random(seed)
     kinds = source.choices(list(KINDS), list(KINDS.values()), k=source.choice((1, 1, 1, 2)))
     # These come from a stream of their own, so that most seeds keep the models that they had.
     if (later := random.Random(f"wholes {seed}")).random() < 0.25:
         kinds[0] = later.choice(WHOLES)
+    lifting = random.Random(f"lift {seed}")
+    if (lift := lifting.random() < 0.1 or lift) and lifting.random() < 0.8:
+        kinds[0] = lifting.choice(OUTER_PRODUCTS)
     lifted = source.random() < (0.4 if matrices.hermitian in kinds else 0.07)
     kinds += [claims.lift] * (lifted and matrices.hermitian not in kinds)
     kinds += [claims.cut] * (source.random() < 0.12)
@@ -81,7 +86,8 @@ def generate(seed: int) -> Planted:
         kinds = [*first, *kinds, *last]
     while True:
         try:
-            return _build(Draft(source, lifted), kinds)
+            planted = _build(Draft(source, lifted), kinds)
+            return replace(planted, options={**planted.options, "lift": True}) if lift else planted
         except Unusable:
             continue
 

@@ -42,13 +42,16 @@ def phases(draft: Draft) -> None:
             values = [equal(draft, term) for term in (radii[k] ** 2, *parts)]
             push(draft, _distance(draft, [radii[i] ** 2, radii[k] ** 2], parts, values), BELOW)
         inner = draft.pick(
-            *[difference, turns[k] - turns[i], difference + coefficient(draft), angle(draft) - difference] * 2,
+            *[difference, turns[k] - turns[i], difference + coefficient(draft), angle(draft) - difference]
+            * 2,
             turns[i] + turns[k],
             turns[i] * 2 - turns[k],
             spelled(draft, number(1), 1) * turns[i] - turns[k],
         )
         outer = draft.pick(product, product, product, radii[i] * radii[i - 1], radii[i] ** 2)
-        activate(draft, outer * call(draft.pick("cos", "sin"), inner) + coefficient(draft) * draft.pick(*parts))
+        activate(
+            draft, outer * call(draft.pick("cos", "sin"), inner) + coefficient(draft) * draft.pick(*parts)
+        )
 
 
 def conjugates(draft: Draft) -> None:
@@ -70,12 +73,16 @@ def conjugates(draft: Draft) -> None:
         size, along, across = (equal(draft, term) for term in (squares[k], real, imaginary))
         if draft.chance(0.6):
             # One edge of the wedge passes through the point.
-            side, tilt = draft.pick(1, -1), positive(draft)
-            draft.constrain(f"{(along * imaginary - across * real) * side} >= 0")
-            draft.constrain(f"{(along * imaginary - across * real) * side - tilt * (along * real + across * imaginary)} <= 0")
-            push(draft, (along * imaginary - across * real) * side, BELOW)
+            off_edge = (along * imaginary - across * real) * draft.pick(1, -1)
+            draft.constrain(f"{off_edge} >= 0")
+            draft.constrain(f"{off_edge - positive(draft) * (along * real + across * imaginary)} <= 0")
+            push(draft, off_edge, BELOW)
         if draft.chance(0.4):
-            push(draft, _distance(draft, [squares[i], squares[k]], [real, imaginary], [size, along, across]), BELOW)
+            push(
+                draft,
+                _distance(draft, [squares[i], squares[k]], [real, imaginary], [size, along, across]),
+                BELOW,
+            )
         activate(draft, coefficient(draft) * real + coefficient(draft) * imaginary)
 
 
@@ -88,7 +95,9 @@ def quadratic(draft: Draft) -> None:
         return total(coefficient(draft) * x for x in draft.random.sample(variables, draft.pick(2, count)))
 
     terms = [coefficient(draft) * variables[i] * variables[k] for i, k in _edges(draft, count)]
-    terms += [coefficient(draft) * draft.pick(*variables, linear() + coefficient(draft)) ** 2 for _ in range(2)]
+    terms += [
+        coefficient(draft) * draft.pick(*variables, linear() + coefficient(draft)) ** 2 for _ in range(2)
+    ]
     activate(draft, total(terms))
     for _ in range(draft.pick(1, 2)):
         row, factor = linear(), draft.pick(*variables)
@@ -96,4 +105,8 @@ def quadratic(draft: Draft) -> None:
             pin(draft, row)
         else:
             limit(draft, row, ABOVE)
-        push(draft, (row - equal(draft, row)) * (factor + draft.pick(number(0), coefficient(draft))), draft.pick(BELOW, ABOVE))
+        push(
+            draft,
+            (row - equal(draft, row)) * (factor + draft.pick(number(0), coefficient(draft))),
+            draft.pick(BELOW, ABOVE),
+        )

@@ -35,7 +35,7 @@ def find_rectangular(
     problem, by_column = extension.problem, sparse.csc_array(rows.matrix)
 
     def signature(first: int, second: int, sign: float = 1.0) -> Signature:
-        if (column := extension.existing_product(first, second)) is None:
+        if (column := extension.existing_product(first, second)) is None or column >= problem.size:
             return ()
         entries = slice(*by_column.indptr[column : column + 2])
         # Values that differ by rounding count as equal. What they differ by stays in the row.

@@ -30,6 +30,8 @@ SADDLE = (
     "var x in [-1, 1.1]\nvar y in [-1.2, 1]\nminimize cost: x*y + 0.1*x + 1\nconstraint same: x == 0.9*y\n"
 )
 SADDLE_OPTIMUM = 0.99775
+# No first relaxation closes this one, lifted or not, so it needs a search. Its optimum is just under this.
+WAVE, WAVE_OPTIMUM = SADDLE.replace("0.9*y", "sin(y)"), 0.997502
 STOCK = (
     "table item(price)\nvar take[i in item] in [0, 1]\nmaximize worth: sum(i in item, i.price * take[i])\n"
 )
@@ -178,20 +180,20 @@ def test_solvers(solver):
 def test_a_search_and_its_files():
     reports = []
     options = {**SEARCH, "progress": reports.append}
-    result = hullc.solve(SADDLE, save_bounds="saved.json", certificate=Path("proof"), **options)
-    assert result.rounds == 1 and result.gap_percent <= 1 and result.bound <= SADDLE_OPTIMUM
+    result = hullc.solve(WAVE, save_bounds="saved.json", certificate=Path("proof"), **options)
+    assert result.rounds == 1 and result.gap_percent <= 1 and result.bound <= WAVE_OPTIMUM
     assert {"solve", "tighten"} <= {report.stage for report in reports} <= {"solve", "tighten", "branch"}
     assert isinstance(reports[0], hullc.Progress) and isinstance(result.history[0], hullc.Progress)
     has_attributes(reports[0], PROGRESS)
-    assert hullc.solve(SADDLE, load_bounds="saved.json").bound >= reports[0].bound - 1e-6
+    assert hullc.solve(WAVE, load_bounds="saved.json").bound >= reports[0].bound - 1e-6
 
     verdict = hullc.verify(path="proof")
     assert isinstance(verdict, hullc.Verdict) and verdict and str(verdict).startswith("accepted")
     has_attributes(verdict, VERDICT)
     has_keys(verdict.to_json(), VERDICT)
     assert (verdict.sense, verdict.bound, len(verdict.digest)) == ("minimize", result.bound, 64)
-    assert hullc.solve(SADDLE, gap=0.01, tighten=0, jobs=2).nodes > 0
-    assert hullc.solve(SADDLE, gap=0.01, time_limit=0).stopped == "time_limit"
+    assert hullc.solve(WAVE, gap=0.01, tighten=0, jobs=2).nodes > 0
+    assert hullc.solve(WAVE, gap=0.01, time_limit=0).stopped == "time_limit"
 
 
 def test_a_cluster(command):
