@@ -29,7 +29,6 @@ cut sum_bound: x + y >= 2 * sqrt(least)
 SADDLE = (
     "var x in [-1, 1.1]\nvar y in [-1.2, 1]\nminimize cost: x*y + 0.1*x + 1\nconstraint same: x == 0.9*y\n"
 )
-SADDLE_OPTIMUM = 0.99775
 # No first relaxation closes this one, lifted or not, so it needs a search. Its optimum is just under this.
 WAVE, WAVE_OPTIMUM = SADDLE.replace("0.9*y", "sin(y)"), 0.997502
 STOCK = (
