@@ -238,7 +238,7 @@ class LocalSolver:
         problem, rows = self.problem, self.problem.rows
         if not len(problem.integers):
             return np.zeros(len(self._row_upper), dtype=bool)
-        values = np.where(box.lower == box.upper, box.lower, np.nan)
+        values = np.where((box.lower == box.upper) & ~self._defined.later, box.lower, np.nan)
         with np.errstate(all="ignore"):
             for atoms in problem.atoms:
                 if atoms.matrix is not None:

@@ -93,7 +93,6 @@ class Heuristics:
         self._latest = _Offer(None, None, incumbent.start, Clock())
         self._tried: dict[bytes, np.ndarray | None] = {}
         self._most_steps, self._longest = 0, 0.0
-        self._is_first = True
         self._random, self._proposals = np.random.default_rng(0), _Proposals()
         methods = self._round, self._search_neighbours, self._dive, self._propose
         self._methods = [_Method(method) for method in methods]
@@ -102,6 +101,8 @@ class Heuristics:
         """As `offer`, for as long as suits the root: less if a search follows, and more while no point is
         known."""
         seconds = min(_FIRST_SECONDS if searching else _ONLY_SECONDS, clock.left / 10)
+        if any(each.whole and each.start for each in self._incumbent.exact.plan.variables.values()):
+            self.offer(None, None, clock, 0.0)
         self.offer(x, None, clock, seconds)
         # In a large problem, building Ipopt's takes all that time.
         self.offer(
@@ -176,10 +177,6 @@ class Heuristics:
         incumbent, guess = self._incumbent, self._latest.guess
         noise = self._random.uniform(-0.5, 0.5, len(guess)) * (self._key(guess) in self._tried)
         yield from self._descend(guess, noise)
-        if self._is_first:
-            self._is_first = False
-            self._try(incumbent.start)
-            yield
         if incumbent.point is None:
             yield from self._descend(np.where(incumbent.exact.is_integer, guess, incumbent.start), 0.499)
 

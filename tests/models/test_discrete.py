@@ -10,6 +10,7 @@ import hullc
 from hullc.checking.sampling import box_around, true_points
 from hullc.lowering.points.meanings import from_exact
 from hullc.search.clock import Clock
+from hullc.search.incumbent import LARGE, Incumbent
 
 CASE5 = "pglib:case5_pjm"
 
@@ -23,6 +24,12 @@ def test_an_open_branch_is_as_if_it_were_not_there():
     assert switched.incumbent == pytest.approx(without.incumbent, rel=1e-7)
     assert abs(switched.solution["Sf"][4]) + abs(switched.solution["St"][4]) < 1e-9
     assert switched.multipliers["balance"] == pytest.approx(without.multipliers["balance"], abs=0.01)
+
+
+def test_a_large_grid_has_an_incumbent_though_propagation_fixes_flows_that_are_substituted():
+    incumbent = Incumbent(hullc.compile("acots", "pglib:case118_ieee").exact)
+    assert incumbent.exact.size >= LARGE and incumbent.improve(Clock()) is not None
+    assert incumbent.value == pytest.approx(97213.61, abs=0.1)
 
 
 def test_case5_closes_with_one_line_open_and_its_certificate_is_accepted(tmp_path):
