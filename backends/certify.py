@@ -23,7 +23,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hullc.backends.repair import corrected, without_rows_of
+from hullc.backends.repair import corrected, without_faint_rows, without_rows_of
 from hullc.backends.residuals import Residuals
 from hullc.lowering.ir.arrays import COEFFICIENT_ERROR, down, up
 from hullc.lowering.ir.box import Box
@@ -32,6 +32,8 @@ from hullc.lowering.ir.program import Cones, Program, hermitian_lines, hermitian
 
 # The shares by which z is drawn in before a repair. Each gives a valid bound, and the best is kept.
 _SHRINKS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
+# Rows are given up, in at most so many steps, if the repair has lost this share of the bound.
+_PRUNINGS, _WORTH_PRUNING = 8, 1e-4
 # Every row may be off by this much, where a rule's arithmetic underflowed and relative errors say nothing.
 _UNDERFLOW = 1e-60
 # Covers the rounding in a sum of errors, of any length that fits in memory.
@@ -69,7 +71,12 @@ def _on_box(program: Program, z: np.ndarray, reduced: np.ndarray, error: np.ndar
     bound, blocked = _least_lagrangian(program, z, reduced, error)
     if not blocked.any():
         return Proof(bound, (), np.copysign(np.maximum(np.abs(reduced) - error, 0.0), reduced))
-    bound = max(_repaired_bound(program, _shrunk(program.cones, z, shrink)) for shrink in _SHRINKS)
+    shrinks = _SHRINKS if z.any() else _SHRINKS[:1]
+    bound = max(_repaired_bound(program, _shrunk(program.cones, z, shrink)) for shrink in shrinks)
+    # What z would prove if the blocked columns cost nothing. It only says whether to try harder.
+    hoped = _lagrangian_bound(program, z, np.zeros(len(z)), blocked)[0]
+    if z.any() and bound < hoped - _WORTH_PRUNING * abs(hoped):
+        bound = max(bound, _pruned_bound(program, _shrunk(program.cones, z, _SHRINKS[2])))
     return Proof(bound, () if bound > -math.inf else tuple(np.flatnonzero(blocked).tolist()))
 
 
@@ -240,3 +247,21 @@ def _repaired_bound(program: Program, z: np.ndarray) -> float:
     if not blocked.any():
         return bound
     return _lagrangian_bound(program, without_rows_of(program, z, cancelled))[0]
+
+
+def _pruned_bound(program: Program, z: np.ndarray) -> float:
+    """For a z that cannot be repaired as it stands: first without its faint rows, and then without more.
+
+    Giving up the rows of a blocked column may block its neighbours, so that is repeated.
+    """
+    z, best = without_faint_rows(program, z), -math.inf
+    given_up = np.zeros(len(program.cost), dtype=bool)
+    for step in range(_PRUNINGS):
+        bound, blocked = _lagrangian_bound(program, z)
+        if not (blocked & ~given_up).any():
+            return max(best, bound)
+        if step == 0:
+            best = _repaired_bound(program, z)
+        given_up |= blocked
+        z = without_rows_of(program, z, given_up)
+    return best

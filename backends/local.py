@@ -11,6 +11,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
+from hullc.backends.projection import projected
 from hullc.backends.substitution import substitution, unbounded_variables
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.problem import Problem
@@ -61,6 +62,8 @@ _NEARBY = {"ipopt.mu_init": 1e-6, "ipopt.bound_push": 1e-8, "ipopt.bound_frac": 
 # Ipopt's tolerances are absolute. So the objective's largest term is given this size, and a variable whose
 # unit is under `_SMALL` is measured in that unit.
 _COST_SIZE, _SMALL = 100.0, 1e-3
+# Where Ipopt ends in one of these ways, and misses no row by this much, its point is moved onto the rows.
+_GAVE_UP, _NEARLY = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_Computation"), 0.1
 
 
 @dataclass(frozen=True)
@@ -157,6 +160,16 @@ class LocalSolver:
     def _nearby_solver(self) -> Any:
         return self._ipopt(_NEARBY)
 
+    @cached_property
+    def _jacobian(self) -> Any:
+        x, parameters, rows = (self._program[part] for part in "xpg")
+        return casadi.Function("rows", [x, parameters], [rows, casadi.jacobian(rows, x)])
+
+    def _linearised(self, x: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        sides = self.problem.rows.rhs[self._defined.rows]
+        values, jacobian = self._jacobian(x, np.pad(sides, (0, self._program["p"].shape[0] - len(sides))))
+        return values.full().ravel(), sparse.csr_array(jacobian.sparse())
+
     def _times(self, matrix: sparse.csr_array) -> Any:
         shape = matrix.shape[0], self._values.shape[0]
         moved = sparse.csc_matrix(
@@ -251,6 +264,11 @@ class LocalSolver:
         limited = [values[columns] for columns, _ in self._limited]
         return ~np.isnan(np.concatenate([(rows.matrix @ values)[self._longer], *limited]))
 
+    def _room(self, idle: np.ndarray, unknowns: int) -> np.ndarray:
+        """Ipopt refuses more equations than unknowns, though some may repeat others. They become thin ranges."""
+        equations = (self._row_lower == self._row_upper) & ~idle
+        return equations * (FEASIBILITY / 100 if equations.sum() > unknowns else 0.0)
+
     def _prices(self, answer: Any) -> np.ndarray:
         """Ipopt's Lagrangian is f + lam_g g + lam_x x, so the optimum falls by lam as an active limit grows.
 
@@ -300,12 +318,13 @@ class LocalSolver:
         idle = self._idle_rows(box)
         lower, upper = np.minimum(box.lower, box.upper)[self.free], box.upper[self.free]
         self._watch.stop, sides = stop, self.problem.rows.rhs[self._defined.rows]
+        room = self._room(idle, int((lower < upper).sum()))
         given = {
             "p": np.r_[sides, [] if steering is None else steering],
             "lbx": lower / self._steps,
             "ubx": upper / self._steps,
-            "lbg": np.where(idle, -np.inf, np.minimum(self._row_lower, self._row_upper)),
-            "ubg": np.where(idle, np.inf, self._row_upper),
+            "lbg": np.where(idle, -np.inf, np.minimum(self._row_lower, self._row_upper) - room),
+            "ubg": np.where(idle, np.inf, self._row_upper + room),
         }
         solver = self._nearby_solver if nearby else self._solver
         answer = solver(x0=start[self.free] / self._steps, **given)
@@ -314,8 +333,13 @@ class LocalSolver:
         if miss <= FEASIBILITY and bought > self._scale.tolerance(float(answer["f"]), RESOLUTION / 10):
             stricter = self._strict_solver(x0=answer["x"], **given)
             answer = stricter if self._misses(stricter)[0] < miss else answer
+        x = answer["x"].full().ravel()
+        if FEASIBILITY / 10 < miss < _NEARLY and solver.stats()["return_status"] in _GAVE_UP:
+            limits = Box(given["lbg"] + room, given["ubg"] - room)
+            with np.errstate(all="ignore"):
+                x = projected(x, self._linearised, limits, Box(given["lbx"], given["ubx"]), stop)
         point = np.full(self.problem.size, np.nan)
-        point[self.free] = np.clip(answer["x"].full().ravel() * self._steps, lower, upper)
+        point[self.free] = np.clip(x * self._steps, lower, upper)
         if len(sides):
             point[self._defined.columns] = (
                 sides - self._rest @ complete(self.problem, point)

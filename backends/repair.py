@@ -17,6 +17,8 @@ from hullc.lowering.ir.program import Program, hermitian_lines, hermitian_matric
 # Limits on the work, since the matrix that is inverted is dense. Past them the bound is only weaker.
 _MOST_COLUMNS = 1500
 _MOST_ENTRIES = 4_000_000
+# A row is faint if its dual moves the reduced costs by less than this share of the largest price.
+_FAINT = 1e-5
 # A generous relative error: for the coefficients' share, and for rounding in a product or factorisation.
 _ERROR = 2.0**-40
 # More than a norm can lose when the squares of its entries underflow.
@@ -36,9 +38,27 @@ def without_rows_of(program: Program, z: np.ndarray, columns: np.ndarray) -> np.
     pattern.eliminate_zeros()
     _, component = sparse.csgraph.connected_components(pattern.T @ pattern, directed=False)
     touched = pattern @ np.isin(component, component[columns]).astype(float) > 0
+    return np.where(_whole_cones(program, touched), 0.0, z)
+
+
+def without_faint_rows(program: Program, z: np.ndarray) -> np.ndarray:
+    """z with zeros for the rows, and whole cones, that have an unbounded column and next to no part in a proof.
+
+    An interior-point solver leaves a small dual on every row. If a column can go to infinity at no cost, only
+    zeros on its rows cancel its reduced cost, and no correction inside the cone reaches those.
+    """
+    entries = abs(program.A)
+    weights = np.abs(z) * (entries @ np.ones(len(program.cost)))
+    strong = weights > _FAINT * max(np.abs(program.cost).max(initial=0.0), np.abs(z).max(initial=0.0))
+    unbounded = entries @ np.isinf(program.implied_upper - program.implied_lower) > 0
+    return np.where(_whole_cones(program, unbounded) & ~_whole_cones(program, strong), 0.0, z)
+
+
+def _whole_cones(program: Program, marked: np.ndarray) -> np.ndarray:
+    """The marked rows, and the others of their cones."""
     for rows in (*program.cones.second_order_rows(), *program.cones.hermitian_rows()):
-        touched[rows] = touched[rows].any(axis=1, keepdims=True)
-    return np.where(touched, 0.0, z)
+        marked[rows] = marked[rows].any(axis=1, keepdims=True)
+    return marked
 
 
 def corrected(

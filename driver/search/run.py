@@ -28,6 +28,7 @@ from hullc.search.pace import Pace
 from hullc.search.proving import Effort
 from hullc.search.region import Region, Strategy, closed_share
 from hullc.search.spare_cuts import sparing_cuts
+from hullc.search.starts import random_starts
 from hullc.search.workers import Workers, cores, workers_for
 
 # The share of the time for incumbents: of a continuous model, and of one with integers.
@@ -41,6 +42,8 @@ _IDLE_NODES = 500
 # A nearer cutoff is tried only if the time left has room for fewer solves than this. With more, branching can
 # close a gap that tightening no longer moves.
 _FEW_SOLVES = 600
+# Random starts: while there is no incumbent, or while a gap is open and local solves have taken less than this.
+_STARTS, _STARTS_SECONDS = 6, 0.15
 # A round of tightening is slow if it closes less than this share of the gap. Cheap nodes raise the bar.
 _SLOW, _SLOW_BESIDE_NODES = 0.03, 0.15
 
@@ -138,8 +141,16 @@ class Search:
     def reached(self) -> bool:
         return self.bound == math.inf or self.best - self.bound <= self._allowance < math.inf
 
+    @property
+    def _starts_first(self) -> bool:
+        """Under a time limit, a small problem gets a local solve before the root, which may take it all."""
+        is_small = self.incumbent is not None and self.incumbent.exact.size < LARGE
+        return is_small and not self._heuristics and self.clock.limit < math.inf
+
     def run(self) -> None:
         region, goal = self.region, self.goal
+        if self.incumbent and self._starts_first:
+            self.incumbent.improve(Clock(self.clock.left / 3, self.clock.stopped))
         box, refinement, share = goal.known and region.box, Refinement(), 1.0
         if goal.gap is not None:
             refinement, share = lightest(self.relaxer.problem, not goal.try_matrices), _ROOT_SHARE
@@ -219,17 +230,16 @@ class Search:
         guess = None if x is None else recover(self.relaxer.problem, incumbent.exact, x)
         if guess is not None and not small and incumbent.improve_large(self.clock, guess) is not None:
             return
-        incumbent.improve(self.clock)
+        if not (self._starts_first and incumbent.point is not None):
+            incumbent.improve(self.clock)
         if guess is not None and (small or incumbent.point is None) and not self.reached:
             incumbent.checked(guess)
             incumbent.improve(self.clock, guess)
-        for _ in range(4 * small):
-            if incumbent.point is None:
-                box = incumbent.exact.declared
-                spread = np.minimum(box.upper - box.lower, 2.0 * (1 + np.abs(incumbent.start)))
-                incumbent.improve(
-                    self.clock, incumbent.start + spread * self._random.uniform(-0.5, 0.5, len(spread))
-                )
+        starts = random_starts(incumbent, self._random)
+        for _ in range(_STARTS * small):
+            is_cheap = self.goal.gap is not None and incumbent.seconds < _STARTS_SECONDS
+            if not self.clock.stopped() and (incumbent.point is None or (is_cheap and not self.reached)):
+                incumbent.improve(self.clock, next(starts))
 
     def _offer(self, x: np.ndarray, is_true: bool = False) -> None:
         """Try a relaxed point as an incumbent, and as a start while local solves take little time."""
