@@ -56,7 +56,7 @@ CONSTANTS = ("false", "inf", "pi", "true")
 _DEFINED_EVERYWHERE = (
     *("re", "im", "conj", "abs", "abs2", "lb", "ub", "sin", "cos", "exp", "tanh", "min", "max"),
     # The compiler's own names for terms.
-    *("variable", "affine", "prod", "product", "square", "norm"),
+    *("variable", "affine", "prod", "product", "square", "norm", "logsum"),
 )
 
 

@@ -85,3 +85,35 @@ def test_a_model_with_no_first_bound_gets_one_under_its_incumbent(tmp_path):
     result = hullc.solve(text, jobs=1, certificate=tmp_path / "proof")
     assert -6 < result.bound <= result.incumbent == pytest.approx(-2.063508, abs=1e-5)
     assert hullc.verify(tmp_path / "proof").bound == result.bound
+
+
+def test_a_start_outside_a_domain_is_replaced():
+    text = "var x\nvar y\nminimize: x + y - log(x - y - 7) - sqrt(y - 20)\n"
+    assert hullc.solve(text, jobs=1).incumbent == pytest.approx(47.875, abs=1e-6)
+
+
+def test_more_equations_than_unknowns_get_an_incumbent():
+    text = "var x in [0, 3]\nvar y in [0, 3]\nminimize: x\nconstraint circle: x^2 + y^2 == 5\n"
+    text += "constraint product: x*y == 2\nconstraint total: (x + y)^3 == 27\n"
+    assert hullc.solve(text, gap=0.1, jobs=1).incumbent == pytest.approx(1, abs=1e-6)
+
+
+def test_a_start_at_a_saddle_does_not_stand():
+    text = "var x in [-1, 1]\nvar y in [-1, 1]\nvar z in [-1, 1]\nminimize: x*y + y*z + z*x\n"
+    result = hullc.solve(text, gap=0.1, jobs=1, encoding="mccormick")
+    assert result.history[0].incumbent == pytest.approx(-1, abs=1e-6)
+
+
+def test_tightening_is_not_held_up_by_columns_that_can_go_to_infinity():
+    """Only tightening keeps b from zero. Until then the logarithms and the quotient have no bounds."""
+    text = """
+        var p >= 0
+        var q >= 0
+        var b
+        var z
+        minimize: z - log(z - b) - log(1 + b/z)/b
+        constraint whole: p + q == 1
+        constraint mix: b == 0.3*p + 0.4*q
+    """
+    result = hullc.solve(text, tighten=2, local=False, jobs=1)
+    assert result.bounds["b"][0] == pytest.approx(0.3, abs=1e-3) and result.bound is not None

@@ -36,7 +36,7 @@ KINDS: dict[Callable[[Draft], None], float] = {
     matrices.hermitian: 1.5,
 }
 OUTER_PRODUCTS = (outer_products.phases, outer_products.conjugates, outer_products.quadratic)
-WHOLES = (wholes.curve, wholes.curve, wholes.valley, wholes.valley, wholes.ellipsoid, wholes.multiples)
+WHOLES = (*[wholes.curve, wholes.valley] * 2, wholes.ellipsoid, wholes.soft_maximum, wholes.multiples)
 # What comes before a model's other kinds, and after them.
 MIXTURES = (
     ([integers.integer], []),

@@ -87,6 +87,16 @@ def ellipsoid(draft: Draft) -> None:
     push(draft, draft.pick(x, x, x * y, x**3), draft.pick(BELOW, ABOVE))
 
 
+def soft_maximum(draft: Draft) -> None:
+    """A logarithm of exponentials, which is convex unless a weight is negative."""
+    x, y = (_often_free(draft, coordinate(draft)) for _ in range(2))
+    parts = [draft.pick(positive, positive, signed)(draft) * call("exp", part) for part in (x, y - x * 2)]
+    term = call("log", total([*parts, *[positive(draft)] * draft.chance(0.5)]))
+    limit(draft, term, ABOVE)
+    push(draft, draft.pick(x, y), ABOVE)
+    push(draft, term, BELOW)
+
+
 def multiples(draft: Draft) -> None:
     """Products of which one is a variable's multiple of another."""
     x, y = (_often_free(draft, signed(draft)) for _ in range(2))

@@ -42,7 +42,8 @@ _IDLE_NODES = 500
 # A nearer cutoff is tried only if the time left has room for fewer solves than this. With more, branching can
 # close a gap that tightening no longer moves.
 _FEW_SOLVES = 600
-# Random starts: while there is no incumbent, or while a gap is open and local solves have taken less than this.
+# Random starts: while there is no incumbent, or while a gap is open and local solves have taken less than
+# this.
 _STARTS, _STARTS_SECONDS = 6, 0.15
 # A round of tightening is slow if it closes less than this share of the gap. Cheap nodes raise the bar.
 _SLOW, _SLOW_BESIDE_NODES = 0.03, 0.15

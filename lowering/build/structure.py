@@ -8,6 +8,7 @@ import numpy as np
 
 from hullc.lowering.build.auxiliaries import Auxiliaries
 from hullc.lowering.build.factorings import find_factorings
+from hullc.lowering.build.log_sums import on_log_sums
 from hullc.lowering.build.shifted_squares import shifted_squares
 from hullc.lowering.build.univariates import Traits, find_univariates, on_univariate_sums
 from hullc.lowering.ir.atoms import reach
@@ -20,7 +21,11 @@ def with_structure(problem: Problem, auxiliaries: Auxiliaries) -> Problem:
     columns, traits = auxiliaries.columns, Traits(_unbounded(problem), problem.is_power_of_binary)
     rows = Rows.stack([problem.objective.row, problem.rows])
     implied = shifted_squares(rows, problem.atoms, traits.unbounded, auxiliaries)
-    rows = on_univariate_sums(rows, problem.atoms, traits, auxiliaries)
+    before = columns.size
+    rows = on_log_sums(rows, problem, auxiliaries)
+    rows = on_univariate_sums(
+        rows, columns.atoms() if columns.size > before else problem.atoms, traits, auxiliaries
+    )
     in_rows = np.bincount(rows.signed.columns, minlength=columns.size) > 0
     if added := columns.size - problem.size:
         rows, atoms = replace(rows, coefficients=rows.coefficients.widened(columns.size)), columns.atoms()

@@ -6,6 +6,7 @@ from hullc.lowering.rules.exponential import Exponential, Logarithm
 from hullc.lowering.rules.extreme import Extreme
 from hullc.lowering.rules.geomean import GeometricMean
 from hullc.lowering.rules.hyperbolic import HyperbolicTangent
+from hullc.lowering.rules.log_sum import LogSum
 from hullc.lowering.rules.norm import Norm
 from hullc.lowering.rules.power import Power
 from hullc.lowering.rules.product import Product
@@ -18,6 +19,7 @@ RULES: dict[str, Rule] = {
     "exp": Exponential(),
     "geomean": GeometricMean(),
     "log": Logarithm(),
+    "logsum": LogSum(),
     "max": Extreme("max"),
     "min": Extreme("min"),
     "norm": Norm(),

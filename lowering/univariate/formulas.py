@@ -122,7 +122,7 @@ class Formulas:
 
 
 def _function(arithmetic: Arithmetic, atoms: Atoms, arguments: list[np.ndarray]) -> np.ndarray:
-    """Squares, means and norms are written as the powers that they are."""
+    """Squares, means, norms and log-sums are written in the simpler functions that they are made of."""
 
     def power(base: np.ndarray, exponent: float) -> np.ndarray:
         return arithmetic.call("power", [base], Enclosure.exact(np.full(len(atoms.columns), exponent)))
@@ -134,6 +134,9 @@ def _function(arithmetic: Arithmetic, atoms: Atoms, arguments: list[np.ndarray])
             return power(arguments[0], 2.0)
         case "geomean":
             return power(arithmetic.times(*arguments), 0.5)
+        case "logsum":
+            parts = [arithmetic.call("exp", [part], atoms.constant) for part in arguments]
+            return arithmetic.call("log", [_sum(arithmetic, parts)], atoms.constant)
         case "norm" if len(arguments) > 1:
             return power(_sum(arithmetic, [power(part, 2.0) for part in arguments]), 0.5)
     return arithmetic.call(atoms.kind, arguments, atoms.constant)
