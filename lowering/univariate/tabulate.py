@@ -10,7 +10,7 @@ from dataclasses import fields
 import numpy as np
 
 from hullc.lowering.ir.arrays import ramps
-from hullc.lowering.ir.box import Box
+from hullc.lowering.ir.box import FAR, Box
 from hullc.lowering.ir.univariates import Pieces, Univariates
 from hullc.lowering.univariate.cells import Cells, bound_cells, near_radius
 from hullc.lowering.univariate.formulas import Formulas
@@ -63,7 +63,10 @@ def _refined(formulas: Formulas, box: Box, count: int) -> Cells:
     inner = np.hstack([first + (last - first) * np.linspace(0, 1, 9), outward])
     knots = np.hstack([lower, upper, _inside(inner, lower, upper)])
     cells = bound_cells(formulas, knots, anchors)
-    size = np.maximum(np.maximum(np.abs(first), np.abs(last)), radius)
+    # A far bound is mostly a stand-in for none, and says nothing of where the expression matters.
+    size = np.maximum.reduce(
+        [radius, *(np.where(np.abs(end) < FAR, np.abs(end), 0.0) for end in (first, last))]
+    )
     for share in _ROUNDS if count > 4 * _FEWEST else (0.5, 0.5):
         new = _new_knots(cells, formulas.base, size, round(share * count))
         knots = np.hstack([knots, _inside(new, lower, upper)])
