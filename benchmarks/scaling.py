@@ -29,13 +29,13 @@ ALLOWED = 0.05
 Change = dict[str, list[dict[str, Any]]]
 
 
-def trials(source: str) -> Iterator[tuple[str, Change, list[Change]]]:
+def trials(source: str, short: float) -> Iterator[tuple[str, Change, list[Change]]]:
     """Each one's name, its twin, and the changes to compare with that."""
     network = read_network(source)
     branch, base = network.branch, float(network.base.value)
     for place, rating in ((0, {}), (len(branch) // 2, {"rate": 0})):
         name, impedance = int(branch.ids[place]), complex(branch["r"][place], branch["x"][place])
-        scaled = [impedance / abs(impedance) * size for size in (TWIN, *TIES)]
+        scaled = [impedance / abs(impedance) * size for size in (short, *TIES)]
         twin, *ties = ({"branch": [{"id": name, "r": z.real, "x": z.imag, **rating}]} for z in scaled)
         yield f"{'unrated' if rating else 'rated'} tie {name}", twin, ties
     found = hullc.solve("acopf", source, jobs=1).solution
@@ -71,6 +71,7 @@ def largest_moves(twin: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
 def main() -> int:
     arguments = parser(__doc__, 30)
     arguments.add_argument("--models", nargs="*", default=MODELS)
+    arguments.add_argument("--twin", type=float, default=TWIN, help="the impedance in the twin of a tie")
     options = arguments.parse_args()
     cases = [
         row.case
@@ -81,12 +82,13 @@ def main() -> int:
     misses, count = [], 0
     for case in cases:
         source = f"pglib:{case}"
-        for name, twin, changes in trials(source):
+        for name, twin, changes in trials(source, options.twin):
             of_twin, *others = (gaps(source, change, options.models) for change in (twin, *changes))
             moves = dict(zip(options.models, largest_moves(of_twin, others).tolist(), strict=True))
-            print_row(
-                [case, name + " (the twin has no gap)" * (not np.isfinite(of_twin).any()), *moves.values()]
-            )
+            if not np.isfinite([of_twin, *others]).any():
+                print_row([case, name, *["no gap"] * len(moves)])
+                continue
+            print_row([case, name, *moves.values()])
             misses += [f"{model} on {case}, {name}" for model, move in moves.items() if abs(move) > ALLOWED]
             count += len(moves)
     return verdict(misses, count, f"trials move the gap by at most {ALLOWED} points")
