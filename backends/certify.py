@@ -32,8 +32,9 @@ from hullc.lowering.ir.program import Cones, Program, hermitian_lines, hermitian
 
 # The shares by which z is drawn in before a repair. Each gives a valid bound, and the best is kept.
 _SHRINKS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
-# Rows are given up, in at most so many steps, if the repair has lost this share of the bound.
-_PRUNINGS, _WORTH_PRUNING = 8, 1e-4
+# A quick proof stops at a repair that loses under this share of the bound. Rows are given up in so many
+# steps.
+_NEAR_ENOUGH, _PRUNINGS = 1e-7, 8
 # Every row may be off by this much, where a rule's arithmetic underflowed and relative errors say nothing.
 _UNDERFLOW = 1e-60
 # Covers the rounding in a sum of errors, of any length that fits in memory.
@@ -53,11 +54,12 @@ class Proof:
     slopes: np.ndarray | None = field(default=None, compare=False)
 
 
-def certify(program: Program, z: np.ndarray) -> Proof:
-    """A proved lower bound on the program's optimum."""
+def certify(program: Program, z: np.ndarray, quick: bool = False) -> Proof:
+    """A proved lower bound on the program's optimum. A `quick` one tries only some repairs, and is never
+    higher."""
     z = into_dual_cone(program.cones, z)
     reduced, error = reduced_costs(program, z)
-    proof = _on_box(program, z, reduced, error)
+    proof = _on_box(program, z, reduced, error, quick)
     if not program.has_far_bounds or not (residuals := Residuals.of(program, z, reduced, error)).are_costly:
         return proof
     box = Box(program.implied_lower, program.implied_upper).opened(~residuals.binding)
@@ -67,16 +69,20 @@ def certify(program: Program, z: np.ndarray) -> Proof:
     return Proof(bound) if bound > proof.bound else proof
 
 
-def _on_box(program: Program, z: np.ndarray, reduced: np.ndarray, error: np.ndarray) -> Proof:
+def _on_box(
+    program: Program, z: np.ndarray, reduced: np.ndarray, error: np.ndarray, quick: bool = False
+) -> Proof:
     bound, blocked = _least_lagrangian(program, z, reduced, error)
     if not blocked.any():
         return Proof(bound, (), np.copysign(np.maximum(np.abs(reduced) - error, 0.0), reduced))
-    shrinks = _SHRINKS if z.any() else _SHRINKS[:1]
-    bound = max(_repaired_bound(program, _shrunk(program.cones, z, shrink)) for shrink in shrinks)
-    # What z would prove if the blocked columns cost nothing. It only says whether to try harder.
+    # What z would prove if the blocked columns cost nothing. It only says when to stop trying.
     hoped = _lagrangian_bound(program, z, np.zeros(len(z)), blocked)[0]
-    if z.any() and bound < hoped - _WORTH_PRUNING * abs(hoped):
-        bound = max(bound, _pruned_bound(program, _shrunk(program.cones, z, _SHRINKS[2])))
+    repairs = [(_repaired_bound, shrink) for shrink in _SHRINKS]
+    repairs.insert(1, (_pruned_bound, _SHRINKS[1]))
+    for repair, shrink in repairs if z.any() else repairs[:1]:
+        bound = max(bound, repair(program, _shrunk(program.cones, z, shrink)))
+        if quick and bound >= hoped - _NEAR_ENOUGH * abs(hoped):
+            break
     return Proof(bound, () if bound > -math.inf else tuple(np.flatnonzero(blocked).tolist()))
 
 

@@ -70,7 +70,7 @@ def prove(program: Program, effort: Effort, clock: Clock, start: Basis | None = 
             continue
         if solution.status not in ("optimal", "inaccurate") and proves_infeasible(program, solution.z):
             return Outcome(math.inf, "infeasible", None, solution.z, seconds)
-        proof = certify(program, solution.z)
+        proof = certify(program, solution.z, quick=True)
         if proof.bound > best.bound or best.z is None:
             best = Outcome(proof.bound, solution.status, solution.x, solution.z, 0.0, proof.unbounded)
             best = replace(best, slopes=proof.slopes, basis=solution.basis)

@@ -181,7 +181,7 @@ def _tighten(
     if solution.status == "infeasible" and proves_infeasible(program, z):
         narrowed.box = None
         return replace(claim, column=OBJECTIVE)
-    value = certify(aimed(program, target.place, side), z).bound
+    value = certify(aimed(program, target.place, side), z, quick=True).bound
     opposite = min(side * (box.upper if side > 0 else box.lower)[column], side * target.far)
     if value > opposite:
         narrowed.box = None
