@@ -125,7 +125,7 @@ class Heuristics:
         earlier = incumbent.seconds
         guess = incumbent.start if x is None else recover(self._relaxer.problem, incumbent.exact, x)
         self._latest = _Offer(x, box, np.where(np.isnan(guess), incumbent.start, guess), clock)
-        if (_distances(self._latest.guess[self._integers]) <= _WHOLE).all():
+        if is_whole(self._latest.guess[self._integers]):
             incumbent.checked(guess)
             # With the same integers, another start may still end at a better local optimum.
             self._try(self._latest.guess, again=is_true or seconds > 0)
@@ -159,10 +159,14 @@ class Heuristics:
             if len(self._tried) * len(guess) > _REMEMBERED:
                 self._tried.clear()
             patience = self._patience()
-            self._tried[key] = self._incumbent.improve(patience, guess)
-            if self._tried[key] is not None and not patience.stopped():
-                self._most_steps = max(self._most_steps, patience.steps)
+            reached = self._tried[key] = self._incumbent.improve(patience, guess)
+            if reached is not None:
+                self._most_steps = max(self._most_steps, min(patience.steps, _FIRST_STEPS))
                 self._longest = max(self._longest, patience.elapsed)
+                # A solve that was cut short may still have far to go.
+                if patience.stopped():
+                    further = self._incumbent.improve(_Patience(self._latest.clock, 2 * _FIRST_STEPS), guess)
+                    self._tried[key] = reached if further is None else further
         return self._tried[key]
 
     def _patience(self) -> _Patience:
@@ -194,7 +198,7 @@ class Heuristics:
         incumbent, integers = self._incumbent, self._integers
         box, setbacks = incumbent.root, 0
         while box and len(free := integers[box.lower[integers] < box.upper[integers]]):
-            if solving and (_distances(point[free]) > _WHOLE).any():
+            if solving and not is_whole(point[free]):
                 point = incumbent.relaxed(self._patience(), point, box)
                 yield
             at = np.clip(point[free], box.lower[free], box.upper[free])
@@ -286,6 +290,10 @@ class Heuristics:
                 return
             told.excluded.append(whole)
             yield
+
+
+def is_whole(values: np.ndarray) -> bool:
+    return bool((_distances(values) <= _WHOLE).all())
 
 
 def _distances(values: np.ndarray) -> np.ndarray:

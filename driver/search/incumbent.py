@@ -44,8 +44,8 @@ class Incumbent:
         self.point: np.ndarray | None = None
         self.prices: np.ndarray | None = None
         self.seconds = 0.0
-        self._sloped: np.ndarray | None = None
-        self._slopes = exact.cost
+        # Ipopt's slopes at the incumbent and at the latest feasible point, each with that point.
+        self._slopes: list[tuple[np.ndarray, np.ndarray]] = []
 
     @cached_property
     def _solver(self) -> LocalSolver:
@@ -200,7 +200,7 @@ class Incumbent:
 
     def slopes_at(self, point: np.ndarray) -> np.ndarray:
         """How the objective grows with each variable: as Ipopt found there, or else by the cost alone."""
-        return self._slopes if point is self._sloped else self.exact.cost
+        return next((slopes for at, slopes in self._slopes if at is point), self.exact.cost)
 
     def _run(self, clock: Clock, point: np.ndarray, solve: Callable[[], LocalSolution]) -> np.ndarray | None:
         started, prices, slopes = time.perf_counter(), None, self.exact.cost
@@ -210,7 +210,7 @@ class Incumbent:
         self.seconds += time.perf_counter() - started
         reached = self.checked(point)
         if reached is not None:
-            self._sloped, self._slopes = reached, slopes
+            self._slopes = [*(pair for pair in self._slopes if pair[0] is self.point), (reached, slopes)]
         if reached is not None and prices is not None and self._is_near(reached):
             self.prices = prices
         return reached

@@ -21,7 +21,7 @@ from hullc.search.bounding import SolvedRelaxation, bound_box
 from hullc.search.branching import Tree
 from hullc.search.choosing import TighteningPriorities, open_columns
 from hullc.search.clock import Clock
-from hullc.search.heuristics import Heuristics
+from hullc.search.heuristics import Heuristics, is_whole
 from hullc.search.incumbent import LARGE, Incumbent
 from hullc.search.nodes import Node
 from hullc.search.pace import Pace
@@ -245,7 +245,8 @@ class Search:
     def _offer(self, x: np.ndarray, is_true: bool = False) -> None:
         """Try a relaxed point as an incumbent, and as a start while local solves take little time."""
         if self.incumbent and self._heuristics:
-            seconds = _INTEGER_SHARE * self.clock.elapsed - self.incumbent.seconds
+            share = _INTEGER_SHARE * (2 if self.incumbent.point is None else 1)
+            seconds = share * self.clock.elapsed - self.incumbent.seconds
             self._heuristics.offer(x, self._working.box, self.clock, seconds, is_true)
         elif incumbent := self.incumbent:
             guess = recover(self.relaxer.problem, incumbent.exact, x)
@@ -256,7 +257,20 @@ class Search:
                 improve(self.clock, guess)
 
     def _offer_nodes(self, nodes: list[Node]) -> None:
-        """The best of the points that are true to their terms, or else the one that is nearest to that."""
+        """The best of the points that are true to their terms, or else the one that is nearest to that.
+
+        Before it, the best whose integers are whole and which no cut has removed, since that may be a leaf.
+        """
+        if self._heuristics:
+            integers = self.relaxer.problem.integers
+            whole = (
+                node
+                for node in nodes
+                if node.point is not None and not node.has_cuts and is_whole(np.nan_to_num(node.point[integers]))
+            )
+            if best := min(whole, key=lambda node: node.value, default=None):
+                is_true = bool(best.splits and best.splits.is_true)
+                self._heuristics.offer(best.point, self._working.box, self.clock, 0.0, is_true)
         rank = {
             (0.0 if node.splits.is_true else node.splits.misfit, node.value): node.point
             for node in nodes
