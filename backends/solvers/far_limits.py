@@ -66,7 +66,8 @@ def _solve_near(solve: Solver, program: Program, settings: Settings) -> Solution
     )
     if not withheld.any() and np.array_equal([near.lower, near.upper], [program.lower, program.upper]):
         return solve(program, settings)
-    first = solve(near, settings)
+    # A basis is of the whole program's rows.
+    first = solve(near, replace(settings, start=None) if withheld.any() else settings)
     if first.z is not None:
         z = np.zeros(len(program.b))
         z[kept] = first.z

@@ -266,7 +266,9 @@ class Search:
             whole = (
                 node
                 for node in nodes
-                if node.point is not None and not node.has_cuts and is_whole(np.nan_to_num(node.point[integers]))
+                if node.point is not None
+                and not node.has_cuts
+                and is_whole(np.nan_to_num(node.point[integers]))
             )
             if best := min(whole, key=lambda node: node.value, default=None):
                 is_true = bool(best.splits and best.splits.is_true)

@@ -105,3 +105,14 @@ def test_a_certificate_covers_branches_on_integers(tmp_path):
     assert hullc.solve(text, gap=1, tighten=0, jobs=1, certificate=tmp_path / "proof").status == "infeasible"
     verdict = hullc.verify(tmp_path / "proof")
     assert verdict.accepted and verdict.branches
+
+
+def test_a_linear_node_may_have_a_row_with_a_far_limit():
+    """The solver does not see that row, so a basis of the others is not one of the node's program."""
+    text = model(
+        "var n[i in 1..4] integer in [0, 20]",
+        "constraint sums: 6*n[1] + 10*n[2] + 15*n[3] + 21*n[4] == 29",
+        "constraint far: n[1] + n[2] <= 1e9",
+        "minimize: n[1] + n[2]",
+    )
+    assert hullc.solve(text, gap=1, tighten=0, jobs=1).status == "infeasible"
