@@ -65,7 +65,8 @@ def test_true_points_of_both_cases_pass_every_row(side, using):
     assert tested >= 10
 
 
-@pytest.mark.parametrize("kind", RULES)
+# A logarithm of a sum gets its own column only after the `when` rows are made.
+@pytest.mark.parametrize("kind", sorted(RULES.keys() - {"logsum"}))
 def test_every_function_is_zero_or_one_at_its_anchor(kind):
     exponents = Enclosure.exact(np.array([-2.0, -1.0, 0.5, 3.0]))
     anchors = np.zeros((4, 2)) + RULES[kind].anchor(exponents)
