@@ -181,7 +181,7 @@ def pandapower_networks(names: list[str], model: str) -> int:
 
 def main() -> int:
     options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--psse", type=Path, help="the folder of those RAW files")
+    options.add_argument("--psse", "--data", type=Path, help="the folder of those RAW files")
     options.add_argument("--networks", nargs="*", default=[*NETWORKS, *DISTRIBUTION])
     options.add_argument("--model", default="soc")
     given = options.parse_args()

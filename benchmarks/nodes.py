@@ -36,7 +36,7 @@ def search(python: list[str], model: Path, seconds: float) -> tuple[int, float, 
 
 def main(scratch: Path) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folder", type=Path, required=True, help="MINLPLib's .nl files")
+    parser.add_argument("--folder", "--data", type=Path, required=True, help="MINLPLib's .nl files")
     parser.add_argument("--names", nargs="*", default=["ex3_1_1", "kall_circles_c6a"])
     parser.add_argument("--against", type=shlex.split, help="the command that starts the other's Python")
     parser.add_argument("--time-limit", type=float, default=5.0)

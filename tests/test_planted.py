@@ -34,6 +34,15 @@ def test_a_function_with_no_finite_value_at_two_incumbents_raises_no_warning(pla
     assert not planted.run(40486).verdict.is_fault
 
 
+def test_cutting_planes_end_where_rounding_hides_their_cuts(planted, monkeypatch):
+    from hullc.backends.solvers.highs import _Highs
+
+    runs, run = [], _Highs._run
+    monkeypatch.setattr(_Highs, "_run", lambda self, seconds: runs.append(1) or run(self, seconds))
+    assert "2e+30" in str(planted.generate(2944)) and planted.generate(2944).options["solver"] == "highs"
+    assert not planted.run(2944).verdict.is_fault and len(runs) < 300
+
+
 def test_a_seed_always_gives_the_same_model(planted):
     assert str(planted.generate(7)) == str(planted.generate(7)) != str(planted.generate(8))
 

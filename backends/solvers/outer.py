@@ -27,7 +27,7 @@ _COST_SIZE = 100.0
 _FIRST_TANGENTS = 5
 _OLDEST = 4
 _STALL = 4
-_ROUNDS = 1000
+_ROUNDS, _STUCK = 1000, 12
 # Boxes tried in turn while the cuts leave the linear program unbounded, in units of the program's data.
 _RADII = (1e1, 1e3, 1e6, 1e9)
 # The relative gap and cone violation to reach, in units of the tolerance, before and after so many pivots.
@@ -169,6 +169,9 @@ class _Search:
             if not boxed and self._proves_optimum(values[-1]):
                 self.x = self.optimum
                 return "optimal"
+            # Far from the origin a cut can be lost in rounding, and would then be added for ever.
+            if len(values) > _STUCK and len(set(values[-_STUCK:])) == 1 and self._is_lost(vertex.x):
+                return "inaccurate"
             cuts = self._separate(vertex.x, values)
             if len(cuts):
                 self._retire(vertex.x, vertex.multipliers, values)
@@ -194,6 +197,10 @@ class _Search:
                         raise
                     dropped[fresh[len(fresh) * 3 // 4 :]] = True
                 self._drop(dropped)
+
+    def _is_lost(self, point: np.ndarray) -> bool:
+        """Whether the point is so large that its rounding outweighs the depth of a cut."""
+        return bool(np.abs(point).max() * 2.0**-52 > _SHALLOWEST)
 
     def _proves_optimum(self, value: float) -> bool:
         if self.optimum is None:

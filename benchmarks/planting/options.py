@@ -19,9 +19,6 @@ def options(draft: Draft, has_integers: bool) -> dict[str, Any]:
     if chosen["solver"] == "gurobi":
         # It can spend many seconds on one degenerate cone program.
         chosen["time_limit"] = 0.5
-    if chosen["solver"] == "highs":
-        # It can cycle for ever on a degenerate program that has no finite optimum.
-        chosen["time_limit"] = 3
     if search == "tighten":
         chosen |= {"tighten": draft.pick(1, 2, 2, 3), "tighten_all": draft.chance(0.4), "time_limit": 0.5}
     if search == "gap":

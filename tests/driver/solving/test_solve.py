@@ -26,6 +26,7 @@ def test_public_names():
             "compare",
             "compile",
             "explain",
+            "import_model",
             "solve",
             "verify",
         ),
