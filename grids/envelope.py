@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from hullc.grids.lower_hull import lower_hull, slope_between
+
 
 def lower_envelope(
     x: np.ndarray, y: np.ndarray, low: float, high: float
@@ -19,12 +21,8 @@ def lower_envelope(
     segment = np.clip(np.searchsorted(x, knots) - 1, 0, len(slopes) - 1)
     heights = y[segment] + slopes[segment] * (knots - x[segment])
 
-    hull: list[tuple[float, float]] = []
-    for point in zip(knots.tolist(), heights.tolist(), strict=True):
-        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
-            hull.pop()
-        hull.append(point)
-    candidates = [_slope(*edge) for edge in zip(hull, hull[1:], strict=False)] or [0.0]
+    hull = lower_hull(zip(knots.tolist(), heights.tolist(), strict=True))
+    candidates = [slope_between(*edge) for edge in zip(hull, hull[1:], strict=False)] or [0.0]
 
     # On an unlimited side, a line stays below the curve only if it is no steeper than the outermost piece.
     least = slopes[0] if low == -np.inf else -np.inf
@@ -43,7 +41,3 @@ def lower_envelope(
     if np.isinf(low):
         drop = max(drop, (least - slopes.min()) / np.abs(slopes).max())
     return kept, intercepts, float(drop)
-
-
-def _slope(first: tuple[float, float], second: tuple[float, float]) -> float:
-    return (second[1] - first[1]) / (second[0] - first[0])

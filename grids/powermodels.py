@@ -15,6 +15,7 @@ from hullc.grids import limits
 from hullc.grids.assembly import dc_limits, joined, listed_costs, with_attached, without_loops
 from hullc.grids.conventions import TURN, meant_angles, meant_rate, meant_tap
 from hullc.grids.findings import Findings, Origin, listing
+from hullc.grids.lower_hull import lower_hull
 from hullc.grids.network import Column, Costs, Elements, Network
 from hullc.grids.records import Records
 from hullc.grids.service import Buses
@@ -24,6 +25,8 @@ from hullc.lowering.ir.enclosure import PI, Enclosure
 
 _KINDS = ("bus", "load", "shunt", "gen", "branch", "dcline", "switch", "storage")
 _REFERENCE, _ISOLATED = 3, 4
+# In per unit: how far past a limit PowerModels carries a cost curve that stops short of it.
+_OVERSHOOT = 0.01
 _ENDS = {"from": "f_bus", "to": "t_bus"}
 _END_SHUNTS = {"_g_from": "g_fr", "_b_from": "b_fr", "_g_to": "g_to", "_b_to": "b_to"}
 
@@ -192,7 +195,12 @@ class _Reader:
             is_wide,
             "angle limits stay as they are, where PowerModels' parser would narrow them to 60 degrees",
         )
-        kept.assume(kept.given("c_rating_a"), "as in solve_opf, c_rating_a is no limit")
+        # solve_opf takes it only as a box on the active and reactive flows, which rate_a usually implies.
+        top = np.maximum(*(self.bus["vmax"][elements[end]] for end in _ENDS))
+        if (boxed := self._power(kept, "c_rating_a", np.inf).value * top < elements["rate"]).any():
+            self._findings.leave_out(
+                f"c_rating_a is left out, which relaxes the problem: branch {listing(kept.ids[boxed])}"
+            )
         return joined("branch", [elements], {"r": "br_r", "x": "br_x", "rate": "rate_a", **_END_SHUNTS})
 
     def dc_lines(self) -> Elements:
@@ -218,6 +226,19 @@ class _Reader:
         records.flag("case-bad-cost", np.array([row is None for row in rows], dtype=bool), "has {cost}", hint)
         terms = [[] if curve or not row else row[::-1] for row, curve in zip(rows, is_curve, strict=True)]
         points = [row if curve and row else [] for row, curve in zip(rows, is_curve, strict=True)]
+        end, overshoot = (
+            "f" * (kind == "dcline"),
+            _OVERSHOOT * (1 if self._per_unit else float(self.base.value)),
+        )
+        ranges = zip(records.cells(f"pmin{end}", -np.inf), records.cells(f"pmax{end}", np.inf), strict=True)
+        given, points = (
+            points,
+            [_mixed(row, *each, overshoot) for row, each in zip(points, ranges, strict=True)],
+        )
+        records.assume(
+            np.array([old != new for old, new in zip(given, points, strict=True)], dtype=bool),
+            "as in solve_opf, a cost that is not convex is the lower hull of its points",
+        )
         costs = listed_costs(elements.origin, records.positions, priced, terms, points)
         if not self._per_unit:
             return costs
@@ -239,6 +260,25 @@ def _base(data: Mapping[str, Any], findings: Findings) -> Enclosure:
     )
     case.whole("per_unit", None, range(2))
     return base[0]
+
+
+def _mixed(cells: list[float], low: float, high: float, overshoot: float) -> list[float]:
+    """The curve that solve_opf minimises, which takes any convex combination of the points.
+
+    Its points are those of the segments that reach into [low, high], with the outer two carried past a
+    limit that they fall short of. A curve that is convex, or that will be refused, is left as it is.
+    """
+    x, y = np.reshape(list(dict.fromkeys(zip(cells[0::2], cells[1::2], strict=True))), (-1, 2)).T
+    slopes = np.diff(y) / np.diff(x)
+    if not ((np.diff(x) > 0).all() and (np.diff(slopes) < 0).any() and low <= high):
+        return cells
+    first, last = np.searchsorted(x[1:-1], low), np.searchsorted(x[1:-1], high, "right")
+    for point, segment, limit, side in ((0, 0, low, -1), (-1, -1, high, 1)):
+        if 0 < side * (limit - x[point]) < np.inf:
+            y[point] += slopes[segment] * (limit + side * overshoot - x[point])
+            x[point] = limit + side * overshoot
+    points = list(zip(x.tolist(), y.tolist(), strict=True))[first : last + 2]
+    return [cell for point in lower_hull(points) for cell in point]
 
 
 def _cost_cells(cost: object, is_curve: bool) -> list[float] | None:

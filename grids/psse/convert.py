@@ -15,10 +15,11 @@ from hullc.grids.findings import Findings, listing
 from hullc.grids.network import Column, Elements, Network
 from hullc.grids.psse import dclines
 from hullc.grids.psse.file import RawFile, read_raw
+from hullc.grids.psse.power_factors import reactive_share
 from hullc.grids.psse.transformers import OUT_ALONE, Transformers
 from hullc.grids.records import Records
 from hullc.grids.service import Buses
-from hullc.lowering.data.functions import sqrt
+from hullc.lowering.data.functions import maximum, minimum
 from hullc.lowering.ir.enclosure import Enclosure
 
 _LOAD_BUS, _SWING, _ISOLATED = 1, 3, 4
@@ -48,7 +49,7 @@ def read_psse(source: Source) -> Network:
         require_distinct(elements, findings, "give each its own identifier")
     _account_for_the_rest(file)
     findings.notes += filter(None, [encoding_warning(source, [*gen.ids.tolist(), *branch.ids.tolist()])])
-    # A three-winding transformer is read once for each winding.
+    # A three-winding transformer is read once for each winding, and a VSC's current is found twice.
     findings.faults = list(dict.fromkeys(findings.faults))
     return Network(
         source.name,
@@ -119,7 +120,8 @@ class _Reader:
             ]
         )
         low, high = _STAR_VOLTAGE
-        three.assume(self._has_star, f"the voltage at a star point is taken to lie between {low} and {high}")
+        assumption = f"a star point is held to its windings' ratings, and to a voltage from {low} to {high}"
+        three.assume(self._has_star, assumption)
         columns = {"vmin": low, "vmax": high, "reference": 0.0}
         stars = three.elements({name: np.full(len(three), value) for name, value in columns.items()})
         return stars.only(self._has_star)
@@ -163,21 +165,15 @@ class _Reader:
             for name, field in _GEN_FIELDS.items()
         }
         # With WMOD = 2 a power factor gives both reactive limits, and with 3 the reactive power itself.
-        mode, factor = gen.whole("WMOD", 0, range(5)), gen.enclosure("WPF", 1)
+        # They move with the active power, so the box must hold them over its whole range.
+        mode = gen.whole("WMOD", 0, range(5))
         tied = on & np.isin(mode, (2, 3))
-        usable = (factor.value != 0) & (np.abs(factor.value) <= 1)
-        gen.flag(
-            "case-bad-value",
-            tied & ~usable,
-            "has {WPF}",
-            "a power factor lies between -1 and 1, and is not 0",
-        )
-        gen.assume(tied, "reactive limits that follow from a power factor are those at the file's PG")
-        reactive = gen.enclosure("PG", 0) * sqrt(1.0 - factor * factor) / factor
-        for name, end in (("qmin", -abs(reactive)), ("qmax", abs(reactive))):
-            limits[name] = Enclosure.where(
-                tied & usable, Enclosure.where(mode == 2, end, reactive), limits[name]
-            )
+        gen.assume(tied, "a power factor is relaxed to the reactive range that it gives between PB and PT")
+        share = reactive_share(gen, "WPF", tied)
+        ends = limits["pmin"] * share, limits["pmax"] * share
+        reach = maximum(*map(abs, ends))
+        for name, either, fixed in (("qmin", -reach, minimum(*ends)), ("qmax", reach, maximum(*ends))):
+            limits[name] = Enclosure.where(tied, Enclosure.where(mode == 2, either, fixed), limits[name])
         elements = replace(gen.elements(limits), origin=replace(gen.origin, fields=_GEN_FIELDS))
         return self._connect(elements, on, {"bus": at})
 

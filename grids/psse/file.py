@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,7 @@ _ENDS_WHAT_COUNTS = re.compile(
 )
 # Commas, semicolons and blanks part the ids in a list of outages, and `@` starts a scenario's name.
 _IN_IDS = str.maketrans({"@": "%", **dict.fromkeys(",; \t", "_")})
+_BUS_KEYS = ("I", "J", "K")
 Row = dict[str, str]
 
 
@@ -179,7 +180,7 @@ def _record(lines: _Lines, kind: str, first: _Line, layout: list[str]) -> Row:
 
 def _text(row: Row, key: str) -> str:
     """Empty for a bus number of 0. A sign on one only marks the end that is metered."""
-    if key in ("I", "J", "K"):
+    if key in _BUS_KEYS:
         return row.get(key, "").lstrip("+-0").partition(".")[0]
     field = row.get(key, "")
     return (field[1:-1] if field.startswith(("'", '"')) else field).strip() or "1"
@@ -201,4 +202,20 @@ def _ids(kind: str, found: list[tuple[Span, Row]]) -> Iterator[str]:
 def _records(kind: str, found: list[tuple[Span, Row]], findings: Findings) -> Records:
     ids = np.array(list(_ids(kind, found)), dtype=str)
     origin = Origin(kind, f"{kind} data", lambda k: f"{kind} {ids[k]}".strip(), lambda k: found[k][0])
-    return Records(origin, [row for _, row in found], ids, np.arange(len(found)), _number, findings)
+    rows = [row for _, row in found]
+    records = Records(origin, rows, ids, np.arange(len(found)), _number, findings)
+    if kind in KEYS and kind != "bus":
+        message, hint = "is listed twice", "PSS/E would keep only one; give each its own identifier"
+        records.flag("case-duplicate-id", _repeated(rows, KEYS[kind].split()), message, hint)
+    return records
+
+
+def _repeated(rows: Sequence[Row], keys: list[str]) -> np.ndarray:
+    """Which name the element of an earlier one, in service or not. The order of its buses does not count."""
+    buses = [key for key in keys if key in _BUS_KEYS]
+    firsts: dict[tuple[str, ...], int] = {}
+    names = (
+        (*sorted(_text(row, key) for key in buses), *(_text(row, key) for key in keys[len(buses) :]))
+        for row in rows
+    )
+    return np.array([firsts.setdefault(name, k) != k for k, name in enumerate(names)], dtype=bool)

@@ -34,7 +34,7 @@ def sections(version: int) -> dict[str, list[str]]:
     rates = " ".join(["RATE{0}", *["-"] * (11 if wide else 2)])
     winding = f"WINDV{{0}} NOMV{{0}} ANG{{0}} {rates} COD{{0}} - {'-' * latest} - - - - - TAB{{0}} - - - -"
     converter = "IP{0} NB{0} - - RC{0} ..."
-    vsc = "IBUS{0} TYPE{0} - DCSET{0} - ALOSS{0} BLOSS{0} MINLOSS{0} - - - MAXQ{0} MINQ{0} ..."
+    vsc = "IBUS{0} TYPE{0} MODE{0} DCSET{0} ACSET{0} ALOSS{0} BLOSS{0} MINLOSS{0} - - - MAXQ{0} MINQ{0} ..."
     return {
         "bus": ["I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO"],
         "load": [
@@ -53,7 +53,7 @@ def sections(version: int) -> dict[str, list[str]]:
             *map(winding.format, "123"),
         ],
         "area": ["..."],
-        "two-terminal DC line": ["NAME MDC RDC SETVL VSCHD ...", *map(converter.format, "RI")],
+        "two-terminal DC line": ["NAME MDC RDC SETVL VSCHD - RCOMP ...", *map(converter.format, "RI")],
         "VSC DC line": ["NAME MDC RDC ...", *map(vsc.format, "12")],
         "impedance correction": ["..."],
         "multi-terminal DC line": ["NAME NCONV NDCBS NDCLN MDC ..."],

@@ -107,6 +107,31 @@ def test_absent_limits_and_curves():
     assert [text.rpartition(": ")[2] for text in grid.assumptions] == ["branch 1", "branch 1"]
 
 
+def test_a_current_rating_matters_only_where_it_is_the_tighter():
+    assert [load_grid(changed("branch", "1", c_rating_a=rating)).relaxed for rating in (1, 1.1)] == [
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("limits", "slopes", "intercepts"),
+    [
+        ((0, 1), [1000], [0]),
+        ((0.3, 0.4), [1800], [0]),
+        # Its last segment runs on to (1.51, 1102).
+        ((0, 1.5), [1102 / 1.51], [0]),
+    ],
+)
+def test_a_cost_that_is_not_convex_is_the_hull_of_its_points(limits, slopes, intercepts):
+    grid = load_grid(
+        changed("gen", "2", pmin=limits[0], pmax=limits[1], model=1, cost=[0, 0, 0, 0, 0.5, 900, 1, 1000])
+    )
+    found = [*column(grid, "piece.slope"), *column(grid, "piece.intercept")]
+    assert found == pytest.approx([*slopes, *intercepts])
+    assert (len(grid.tables["_kink"]), "lower hull" in grid.assumptions[0]) == (0, True)
+
+
 def test_a_dc_line_has_the_powers_that_it_draws():
     limits = {
         "pminf": -1,

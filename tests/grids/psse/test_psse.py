@@ -9,6 +9,7 @@ import pytest
 
 import hullc
 from hullc.grids import limits
+from hullc.grids.load import load_grid
 
 from ..small_case import column, contents, faults
 from .raw_case import BUS, line, load_raw, machine, raw_text, three_winding, transformer, write_raw
@@ -90,6 +91,38 @@ def test_three_windings_in_other_units(tmp_path, codes, z, ratios):
     assert_columns(grid, {name: column(plain, name) for name in ("branch.r", "branch.x", "branch.tap")})
 
 
+@pytest.mark.parametrize("version", [33, 34, 35])
+def test_the_whole_grid_has_the_admittances_and_limits_that_powerio_reads(tmp_path, version):
+    load = "2,'1',1,1,1,60,20\n4,'1',1,1,1,20,5\n"
+    text = raw_text(version, bus=BUS.replace("O'B", "B"), load=load, switched="", area="")
+    # powerio finds a section by the comment before it.
+    switches = ["SYSTEM SWITCHING DEVICE"] * (version >= 34)
+    for name in [
+        *["BUS"] * (version >= 34),
+        "LOAD",
+        "FIXED SHUNT",
+        "GENERATOR",
+        "BRANCH",
+        *switches,
+        "TRANSFORMER",
+        "AREA",
+    ]:
+        text = text.replace("0 / END\n", f"0 / END OF DATA, BEGIN {name} DATA\n", 1)
+    path = write_raw(tmp_path, text.lstrip().replace("\n0\nQ\n", "\nA\nB\n").replace("1,-2,", "1,2,"))
+    theirs, grid = pytest.importorskip("powerio").parse(path).value, load_grid(path)
+    bus, branch = (grid.tables[name].columns for name in ("bus", "branch"))
+    series, ratio = 1 / (branch["r"] + 1j * branch["x"]), branch["tap"] * np.exp(1j * branch["shift"])
+    ends, matrix = np.eye(len(bus["gs"])), np.diag(bus["gs"] + 1j * bus["bs"])
+    near, far = ends[branch["from"]] / ratio[:, None], ends[branch["to"]]
+    for end, rows in (("from", near), ("to", far)):
+        matrix += rows.conj().T * (branch[f"_g_{end}"] + 1j * (branch["b"] / 2 + branch[f"_b_{end}"])) @ rows
+    matrix += (near - far).conj().T * series @ (near - far)
+    assert matrix == pytest.approx(theirs.calc_admittance_matrix().toarray(), rel=1e-12)
+    running = [unit for unit in theirs.generators if unit["in_service"]]
+    names = ("pmin", "pmax", "qmin", "qmax")
+    assert_columns(grid, {f"gen.{name}": [unit[name] / 100 for unit in running] for name in names})
+
+
 @pytest.mark.parametrize(("status", "kept"), [(0, ""), (1, "123"), (2, "13"), (3, "12"), (4, "23")])
 def test_a_winding_can_be_out_alone(tmp_path, status, kept):
     grid = load_raw(tmp_path, transformer=three_winding(33, status=status))
@@ -144,7 +177,7 @@ def test_defaults_switches_and_what_is_out_of_service(tmp_path):
         "gen.pmax": [99.99, 2, 2],
         "branch.tap": [1, 1, 1],
     }
-    assert_columns(grid, expected | {"gen.qmin": [-99.99, -0.3, -0.3], "gen.qmax": [99.99, 0.3, -0.3]})
+    assert_columns(grid, expected | {"gen.qmin": [-99.99, -1.5, -1.5], "gen.qmax": [99.99, 1.5, -0.0375]})
     for words in ("PSS/E's defaults", "bus of type 1", "power factor", "a tie keeps"):
         assert any(words in text for text in grid.assumptions), words
 
@@ -156,22 +189,66 @@ def test_a_file_may_lack_the_section_of_switches_or_end_early(tmp_path):
     assert contents(load_raw(tmp_path, early)) == contents(load_raw(tmp_path, switched=""))
 
 
-def test_dc_lines_carry_up_to_their_schedule(tmp_path):
-    converters = "1,2,90,5,0.25\n3,2,90,15,0\n"
-    heads = "'A',1,4,100,500", "'B',1,4,-100,500", "'C',2,4,200,500", "'D',0,4,9,0"
-    dc = "".join(f"{head}\n{converters}" for head in heads)
-    vsc = "'V',1,10\n2,2,1,50,1,100,0.5,0,0,0,1,30,-20\n1,1,1,250,1,0,0,300,0,0,1,40,-10\n"
-    grid = load_raw(tmp_path, dc=dc, vsc=vsc)
-    assert grid.tables["dcline"].ids.tolist() == ["A", "B", "C", "V"]
-    # Each carries 0.2 kA. The first three lose 0.2 MW in 5 ohms, and the last 0.4, and 0.5 in its converters.
-    expected = {
-        "dcline.pmax": [1, 1.002, 1.002, 0.509], "dcline.pmin": [0] * 4, "dcline.loss0": [0, 0, 0, 0.004],
-        "dcline.loss1": [0.002, 0.2 / 100.2, 0.2 / 100.2, 0.5 / 50.9],
-        "dcline.from": [0] * 4, "dcline.to": [2, 2, 2, 1],
-        "dcline.qmaxf": [0, 0, 0, 0.4], "dcline.qmint": [-inf, -inf, -inf, -0.2],
-    }  # fmt: skip
-    assert_columns(grid, expected)
-    assert sum("up to its schedule" in text for text in grid.assumptions) == 2
+# Each carries 0.2 kA, from a rectifier at 500.8 kV to an inverter at 500 kV.
+@pytest.mark.parametrize(
+    "schedule",
+    [
+        "1,4,100.16,500",
+        "1,4,-100,500",
+        "2,4,200,500",
+        "1,4,100.16,500.8,0,4",
+        "1,4,-100,500.2,0,1",
+        "2,4,200,500.8,0,4",
+    ],
+)
+def test_a_two_terminal_line_carries_up_to_its_schedule(tmp_path, schedule):
+    converters = "1,2,90,5,0.25\n3,2,90,15,0.5\n"
+    grid = load_raw(tmp_path, dc=f"'A',{schedule}\n{converters}'OFF',0,4,9,0\n{converters}")
+    assert grid.tables["dcline"].ids.tolist() == ["A"]
+    # It loses 0.04 MW in the rectifier, 0.16 in the line and 0.08 in the inverter.
+    expected = {"pmin": 0, "pmax": 1.002, "loss0": 0, "loss1": 0.28 / 100.2, "from": 0, "to": 2}
+    expected |= {"qmaxf": 0, "qmint": -inf}
+    assert_columns(grid, {f"dcline.{name}": [value] for name, value in expected.items()})
+    assert sum("up to its schedule" in text for text in grid.assumptions) == 1
+
+
+# Each carries 0.2 kA and loses 0.4 MW in the line. The converter at bus 1 holds 250 kV, and loses 0.3 MW.
+@pytest.mark.parametrize(
+    ("converter", "sent", "idle", "lost", "source"),
+    [
+        ("49.4,1,100,0.5,0", 50.3, 0.4, 0.9, 0),
+        ("49.1,1,100,0.5,500", 50.3, 0.8, 1.2, 0),
+        ("-50.6,1,100,0.5,0", 50.6, 0.4, 0.9, 1),
+        ("-50.9,1,100,0.5,500", 50.9, 0.8, 1.2, 1),
+    ],
+)
+def test_a_vsc_line_carries_up_to_its_schedule(tmp_path, converter, sent, idle, lost, source):
+    vsc = f"'V',1,10\n2,2,1,{converter},0,0,1,30,-20\n1,1,1,250,1,0,0,300,0,0,1,40,-10\n"
+    expected = {"pmin": 0, "pmax": sent / 100, "loss0": idle / 100, "loss1": (lost - idle) / sent}
+    expected |= {"from": source, "to": 1 - source, f"qmax{'ft'[source]}": 0.4, f"qmin{'tf'[source]}": -0.2}
+    grid = load_raw(tmp_path, vsc=vsc)
+    assert_columns(grid, {f"dcline.{name}": [value] for name, value in expected.items()})
+
+
+FED_BUS = {
+    "bus": "1,'',230,3,1,1,1,1,0,1.1,0.9\n2,'',230,2,1,1,1,1,0,1.1,0.9\n",
+    "gen": machine(33, 1, "1"),
+    **dict.fromkeys(("shunt", "branch", "transformer", "switched"), ""),
+}
+
+
+@pytest.mark.parametrize(
+    ("load", "source"),
+    [
+        # 1 kA at 100 kV.
+        ("100,0", {"dc": "'A',1,10,110,100\n1\n2\n"}),
+        ("40,30", {"vsc": "'V',1,1\n2,2,2,40,0.8,0,0,0,0,0,1,0,0\n1,1,1,250\n"}),
+        ("80,60", {"gen": machine(33, 1, "1") + machine(33, 2, "W", wind="3,0.8")}),
+    ],
+)
+def test_a_bus_that_its_only_source_can_feed_is_feasible(tmp_path, load, source):
+    path = write_raw(tmp_path, **FED_BUS | source, load=f"1,'1',1,1,1,9,0\n2,'1',1,1,1,{load}\n")
+    assert hullc.solve("soc", path, variations="losses", local=False).status != "infeasible"
 
 
 @pytest.mark.parametrize(
@@ -189,6 +266,12 @@ def test_dc_lines_carry_up_to_their_schedule(tmp_path):
         ({"shunt": "2,'1',1,1,5,10,5\n"}, "case-uneven-rows", "fixed shunt"),
         ({"gen": machine(33, 1, "1", top=1)}, "case-crossed-limits", "PB = 5 and PT = 1"),
         ({"gen": machine(33, 1, "1") * 2}, "case-duplicate-id", "generator 1_1"),
+        ({"gen": machine(33, 1, "1") + machine(33, 1, "1", status=0)}, "case-duplicate-id", "generator 1_1"),
+        ({"load": "2,'1',1,1,1,60,20\n" * 2}, "case-duplicate-id", "load 2_1 is listed twice"),
+        ({"switched": "4,1,0,1\n" * 2}, "case-duplicate-id", "switched shunt 4"),
+        ({"branch": "1,2,'1',0,0.1\n2,-1,'1 ',0,0.1\n"}, "case-duplicate-id", "branch 2_1_1"),
+        ({"dc": "'A',1,4,-100,20,0,4\n1\n3\n"}, "case-bad-value", "A cannot carry its schedule"),
+        ({"vsc": "'V',1,1\n2,2,2,50,1.5\n1,1,1,250\n"}, "case-bad-value", "V has ACSET1 = 1.5"),
         ({"branch": "1,2,'1',0.01\n"}, "case-missing-field", "branch 1_2_1 has no X"),
         ({"branch": "1,2,'1',0,0\n"}, "case-zero-impedance", "branch 1_2_1"),
         ({"transformer": transformer(33, "4,1,1")}, "case-bad-value", "transformer 2_3_T1 has CW = 4"),
