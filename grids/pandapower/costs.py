@@ -42,7 +42,7 @@ class Prices:
     def of_generators(self, gen: Elements, rows: np.ndarray) -> Costs:
         """`rows` are theirs in the prepared matrix."""
         copy, element = np.indices((len(self._terms) // max(self._count, 1), len(gen))).reshape(2, -1)
-        return replace(self._listed(gen, element, rows[element] + copy * self._count), reactive=copy == 1)
+        return self._listed(gen, element, rows[element] + copy * self._count)
 
     def of_dc_lines(self, dcline: Elements, rows: np.ndarray) -> Costs:
         """`rows` are those of the generators at their from ends, whose power is minus the line's."""
@@ -73,6 +73,7 @@ class Prices:
     def _listed(self, elements: Elements, element: np.ndarray, rows: np.ndarray) -> Costs:
         terms, points = ([each[row] for row in rows] for each in (self._terms, self._points))
         costs = listed_costs(elements.origin, elements.records[element], element, terms, points)
+        costs = replace(costs, reactive=rows >= self._count)
         faulty = [not np.isfinite([*cells, *more]).all() for cells, more in zip(terms, points, strict=True)]
         checks = Checks(costs, self._findings)
         checks.flag(

@@ -223,6 +223,7 @@ def test_its_json_builds_no_object(net, tmp_path, monkeypatch):
             "impedance 0 has xft_pu = 0.3 and xtf_pu = 0.4",
         ),
         ("poly_cost", 1, "et", "dcline", "case-bad-cost", "poly_cost 1 has et = dcline and element = 0"),
+        ("poly_cost", 2, "cp0_eur", np.nan, "case-bad-cost", "gen 4 has NaN or Inf among its costs"),
         ("ext_grid", 0, "in_service", False, "case-missing-field", "no slack"),
     ],
 )
