@@ -140,6 +140,9 @@ def find_univariates(
     formulas = _factored(wholes, bases, atoms, auxiliaries)
     atoms, size = auxiliaries.columns.atoms(), auxiliaries.columns.size
     base_of = _Dependence.of(atoms, size, traits).base
+    # A factored term may cancel with one that the sum has already. If that leaves a residue, the formula is
+    # its own base, and cannot be evaluated from the expression's.
+    formulas = np.where(base_of[formulas] == bases, formulas, wholes)
     steps = (group[np.flatnonzero(base_of[group.columns] != group.columns)] for group in atoms)
     return Univariates(
         wholes, bases, formulas, tuple(group for group in steps if len(group.columns)), base_of, hidden

@@ -108,6 +108,7 @@ def test_boxes_side_by_side_get_the_rows_that_each_gets_alone():
         ("", "exp(x) - x", 1),
         ("", "(x - 1000)^4 - 3*(x - 1000)^2", -2.25),
         ("in [-100, 100]", "x^6 - 15*x^4 + 27*x^2 + 250", 7),
+        ("in [0.5, 2]", "log(x) + x*log(x) - sqrt(2)^2/2*(1 + x)^sum(i in 1..1, 1)*log(x) + x^3", 0.125),
         ("", "1e-12*(x^4 - 2*x^2)", -1e-12),
     ],
 )
