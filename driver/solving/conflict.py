@@ -169,8 +169,20 @@ def _with_rows(problem: Problem, keys: np.ndarray) -> Problem:
     rows, implied = kept(problem.rows), kept(problem.implied or problem.rows.none())
     live = problem.cost != 0
     live[rows.signed.columns] = live[implied.signed.columns] = True
-    dynamic = replace(problem.dynamic, only=keys)
-    return replace(problem, rows=rows, implied=implied, live=reach(problem.atoms, live), dynamic=dynamic)
+    live, factorings = reach(problem.atoms, live), problem.factorings
+    # What was derived from a row that is left out would still keep its variables within its domain.
+    if factorings:
+        whole = live[factorings.columns] & live[factorings.arguments].all(axis=1)
+        factorings = factorings[np.flatnonzero(whole)] if whole.any() else None
+    return replace(
+        problem,
+        rows=rows,
+        implied=implied,
+        live=live,
+        dynamic=replace(problem.dynamic, only=keys),
+        univariates=problem.univariates and problem.univariates.among(live),
+        factorings=factorings,
+    )
 
 
 def _with_bounds(problem: Problem, kept: np.ndarray) -> Problem:

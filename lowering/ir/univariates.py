@@ -27,6 +27,13 @@ class Univariates:
     base_of: np.ndarray
     hidden: np.ndarray
 
+    def among(self, live: np.ndarray) -> Univariates | None:
+        """Those that are still live. A table leaves out where its expression is undefined, so it is true only
+        while a row that always holds has that expression."""
+        if not (kept := live[self.columns]).any():
+            return None
+        return replace(self, columns=self.columns[kept], bases=self.bases[kept], formulas=self.formulas[kept])
+
 
 @dataclass(frozen=True)
 class Pieces:

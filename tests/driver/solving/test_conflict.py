@@ -88,3 +88,15 @@ def test_an_empty_range_is_refused_by_its_element():
             PIPES,
             {"town": [{"id": "a", "need": 0}], "pipe": [{"id": "up", "from": "a", "to": "a", "cap": -1}]},
         )
+
+
+def test_a_row_that_only_its_domain_puts_in_conflict_is_named():
+    text = """
+    var x in [-5, 5]
+    var y in [0, 1]
+    minimize cost: y
+    constraint high[i in 1..2]: (if i == 1 then x^3 + sqrt(x) else x) <= 5 + y
+    constraint low: x + y <= -1
+    """
+    members = {(name, index) for name, index, _ in listed(hullc.solve(text, local=False))}
+    assert members == {("y", ""), ("high", "1"), ("low", "")}
