@@ -10,6 +10,9 @@ two steps the checker holds a `_Known` (box, ceiling, bound), for which
     (1)  every x in S with f(x) <= ceiling lies in the box, and
     (2)  every x in S has f(x) >= bound.
 
+A function in a row that is off may have no value at x. Then x counts as within any bounds on that column,
+and as on both sides of a branch on it. Propagation concludes nothing from such a column's bounds.
+
 They hold at the start: the box is the model's, the ceiling is inf and the bound is -inf. Each kind of step is
 shown below to keep them. At the end no branch encloses us, so (2) is a bound on the model's optimum.
 

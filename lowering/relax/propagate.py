@@ -136,8 +136,21 @@ class Propagator:
         return box
 
     def _check(self, box: Box) -> None:
+        """Each bound holds at every feasible point at which its column has a value. So two that cross prove
+        that there is no such point, and that there is none at all unless the column may lack one."""
         box.round_inward(self.problem.whole)
-        _check(box)
+        crossed = np.flatnonzero(box.lower > box.upper)
+        if not len(crossed):
+            return
+        lower, upper = box.lower[crossed], box.upper[crossed]
+        proved = lower - upper > _CROSSING * np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0)
+        if not self.problem.live[crossed[proved]].all():
+            proved &= ~_may_lack_value(self.problem, box)[crossed]
+        if box.crossed is not None:
+            box.crossed[crossed[proved]] = True
+        elif proved.any():
+            raise EmptyBoxError
+        box.lower[crossed], box.upper[crossed] = upper, lower
 
     def _spread(self, box: Box) -> None:
         """Forward, and across the equalities between two columns."""
@@ -286,15 +299,20 @@ def _state_bounds(rows: Rows, box: Box) -> bool:
     return bool(len(columns))
 
 
-def _check(box: Box) -> None:
-    """Each bound holds for every feasible point, so two that cross prove that there is none."""
-    crossed = np.flatnonzero(box.lower > box.upper)
-    if not len(crossed):
-        return
-    lower, upper = box.lower[crossed], box.upper[crossed]
-    proved = lower - upper > _CROSSING * np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0)
-    if box.crossed is not None:
-        box.crossed[crossed[proved]] = True
-    elif proved.any():
-        raise EmptyBoxError
-    box.lower[crossed], box.upper[crossed] = upper, lower
+def _may_lack_value(problem: Problem, box: Box) -> np.ndarray:
+    """The functions outside the rows that always hold which are undefined somewhere on the box, and all that
+    is made of them.
+
+    1/x is at least 1 on [0, 1] and at most -1 on [-1, 0], yet both hold x = 0, where a `when` row may be off.
+    A domain ends only at zero, so an argument's lower end and its point nearest to zero tell.
+    """
+    marked = np.zeros(problem.size, dtype=bool)
+    for atoms in problem.atoms:
+        lines, operands = atoms.operands
+        lacks = np.bincount(lines[marked[operands]], minlength=len(atoms.columns)) > 0
+        if atoms.coefficients is None:
+            lower, upper = box.lower[atoms.arguments[:, 0]], box.upper[atoms.arguments[:, 0]]
+            for point in (lower, np.clip(0.0, lower, upper)):
+                lacks |= RULES[atoms.kind].is_undefined(point, point, atoms.constant)
+        marked[atoms.columns] = lacks & ~problem.live[atoms.columns]
+    return marked

@@ -106,7 +106,11 @@ class Rule(ABC):
         return hull_of([self.interval(lower, upper, end) for end in ends_of(parameter)])
 
     def is_undefined(self, lower: np.ndarray, upper: np.ndarray, parameter: Enclosure) -> np.ndarray:
-        """Where it is certain to have no value for any first argument between these arrays, of any shape."""
+        """Where it is certain to have no value for any first argument between these arrays, of any shape.
+
+        Where a function has no value and this does not say so, one number must lie in its `interval` on all
+        the boxes that hold the point, as 0 does for the mean of two factors of opposite signs.
+        """
         return np.zeros(lower.shape, dtype=bool)
 
     def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:

@@ -81,6 +81,24 @@ def test_a_row_that_is_off_does_not_limit_its_variables(row):
     assert result.solution["x"] == pytest.approx([-1])
 
 
+@pytest.mark.parametrize("side", ["1/n", "exp(n^-3) + n"])
+def test_no_proof_loses_the_pole_of_a_row_that_is_off(side):
+    """The optimum is 0, at n = 0. Two threads each tighten one end of n, and each bounds 1/n."""
+    lines = "var z binary", "var n integer in [-1, 1]", "var y in [-5, 5]", "minimize: n^2 + z"
+    compiled = hullc.compile(model(*lines, f"constraint r when z: y >= {side}"))
+    contract = compiled.relaxer.propagator.contract
+    below, above = (contract(box_with(compiled.problem, [1], *ends)) for ends in ((-1, 0.5), (-0.5, 1)))
+    both = contract(below.meet(above))
+    assert (both.lower[1], both.upper[1], both.lower[0]) == (0, 0, 0)
+
+
+def test_a_function_that_is_defined_on_the_box_still_proves_it_empty():
+    text = model("var x in [1, 9]", "var y in [0, 2]", "cut c: sqrt(x) <= ub(y)", "minimize: x + y")
+    compiled = hullc.compile(text)
+    with pytest.raises(EmptyBoxError):
+        compiled.relaxer.relax(box_with(compiled.problem, [0], 5, 9))
+
+
 @pytest.mark.parametrize(
     ("rows", "direction", "fixed", "hull"),
     [
