@@ -141,10 +141,19 @@ class Incumbent:
         new, old, units = (values[self.exact.is_variable] for values in (point, self.point, self.units))
         return bool((np.abs(new - old) <= _NEAR * np.maximum(np.abs(new), units)).all())
 
+    def _is_rounded_off(self, point: np.ndarray) -> bool:
+        """Whether propagation rules out one of its integers. A miss within the tolerance could then put it a
+        whole step past a true bound."""
+        if not len(integers := self.exact.integers):
+            return False
+        box = self.root
+        return box is None or bool(((point < box.lower) | (point > box.upper))[integers].any())
+
     def checked(self, point: np.ndarray) -> np.ndarray | None:
         """The complete point if it is feasible, in which case it may become the incumbent."""
         point = self.completed(point)
-        if infeasibility(self.exact, point, self.units) > FEASIBILITY:
+        miss = infeasibility(self.exact, point, self.units)
+        if miss > FEASIBILITY or (miss > 0 and self._is_rounded_off(point)):
             return None
         if (value := objective(self.exact, point)) < self.value:
             self.prices = self.prices if self._is_near(point) else None

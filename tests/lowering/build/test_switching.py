@@ -166,6 +166,13 @@ def test_bounds_are_rounded_inward_and_lose_no_whole_number(declared, row, ends)
     assert (box.lower[0], box.upper[0]) == ends
 
 
+def test_no_incumbent_has_a_whole_number_that_was_rounded_off():
+    """The start misses the row by 1e-8, which is within the tolerance."""
+    lines = "var n integer in [0, 5000] start 3000", "constraint r: 0.00666666667*n <= 20", "maximize: n"
+    result = hullc.solve(model(*lines), jobs=1)
+    assert (result.bound, result.incumbent) == pytest.approx((2999, 2999))
+
+
 def test_a_box_between_two_whole_numbers_is_empty():
     compiled = hullc.compile(model("var n integer in [0, 5]", "minimize: n"))
     with pytest.raises(EmptyBoxError):
