@@ -20,10 +20,14 @@ _GROWTH = 3
 _NOTICEABLE = 0.2
 
 
+def uses_matrices(problem: Problem, refinement: Refinement) -> bool:
+    return bool(problem.lifting and problem.lifting.matrices and refinement.matrices)
+
+
 def lightest(problem: Problem, with_matrices: bool) -> Refinement:
     """What a search begins with. Hulls stay where the author relies on tightening, since they show their
     worth only on a narrow box, and under matrices, which cost more."""
-    has_matrices = bool(problem.lifting and problem.lifting.matrices)
+    has_matrices = uses_matrices(problem, Refinement())
     has_hulls = any(junction.encoding.bags for junction in problem.products.junctions)
     keeps_hulls = not has_hulls or bool(problem.plan.tighten) or (with_matrices and has_matrices)
     return Refinement(matrices=with_matrices or not has_matrices, hulls=keeps_hulls)

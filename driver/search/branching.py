@@ -14,6 +14,7 @@ import numpy as np
 
 from hullc.lowering.relax.copies import can_copy
 from hullc.proof.steps import Branch
+from hullc.search.alternatives import uses_matrices
 from hullc.search.nodes import Node, Study, as_node, study
 from hullc.search.payoff import Payoff
 from hullc.search.region import Region
@@ -64,8 +65,7 @@ class Tree:
         self._order, self._finished = count(), math.inf
         self._costs, self._payoff = PseudoCosts(problem.is_integer), Payoff(root.latest.outcome.seconds)
         # A certificate is replayed one node at a time, and must then meet the very same boxes.
-        has_matrices = bool(problem.lifting and problem.lifting.matrices)
-        alone = root.recording or not can_copy(problem) or (has_matrices and root.refinement.matrices)
+        alone = root.recording or not can_copy(problem) or uses_matrices(problem, root.refinement)
         entries = root.latest.relaxation.program.A.nnz + problem.size
         self._room = 1 if alone else 1 << int(np.clip(_ENTRIES // entries, 4, _MOST_NODES)).bit_length() - 1
         self._keep(_Open(as_node(workers.relaxer, root)))

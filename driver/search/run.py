@@ -11,40 +11,32 @@ import numpy as np
 
 from hullc.backends.solvers.interface import DEFAULT_SOLVER
 from hullc.lowering.ir.box import Box
-from hullc.lowering.points.meanings import recover
 from hullc.lowering.points.scale import RESOLUTION, Scale
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.proof.steps import Step
-from hullc.search.alternatives import lightest, pays_better, stronger
+from hullc.search.alternatives import lightest, pays_better, stronger, uses_matrices
 from hullc.search.bounding import SolvedRelaxation, bound_box
 from hullc.search.branching import Tree
 from hullc.search.choosing import TighteningPriorities, open_columns
 from hullc.search.clock import Clock
-from hullc.search.heuristics import Heuristics, is_whole
-from hullc.search.incumbent import LARGE, Incumbent
+from hullc.search.incumbent import Incumbent
 from hullc.search.nodes import Node
 from hullc.search.pace import Pace
 from hullc.search.proving import Effort
 from hullc.search.region import Region, Strategy, closed_share
+from hullc.search.seeking import Seeker
 from hullc.search.spare_cuts import sparing_cuts
-from hullc.search.starts import random_starts
 from hullc.search.workers import Workers, cores, workers_for
 
-# The share of the time for incumbents: of a continuous model, and of one with integers.
-_LOCAL_SHARE, _INTEGER_SHARE = 0.05, 0.2
-# Early on, or with no incumbent, local solves also get up to so many seconds.
-_SPARE = 0.5
 # With a gap to reach, the first cuts may take this share of the time limit.
 _ROOT_SHARE = 0.08
 # With no time limit, branching ends once this many nodes, and half of all, have not moved the bound.
-_IDLE_NODES = 500
+# A model that is its own exact problem gets more, since its bound can lie flat and still close.
+_IDLE_NODES, _OF_EXACT = 500, 10
 # A nearer cutoff is tried only if the time left has room for fewer solves than this. With more, branching can
 # close a gap that tightening no longer moves.
 _FEW_SOLVES = 600
-# Random starts: while there is no incumbent, or while a gap is open and local solves have taken less than
-# this.
-_STARTS, _STARTS_SECONDS = 6, 0.15
 # A round of tightening is slow if it closes less than this share of the gap. Cheap nodes raise the bar.
 _SLOW, _SLOW_BESIDE_NODES = 0.03, 0.15
 
@@ -94,14 +86,13 @@ class Search:
         self.rounds = 0
         self.lost: list[str] = []
         self.solver_seconds = 0.0
-        self._random = np.random.default_rng(0)
         # The region being worked on: `region` itself, or a trial of it under a nearer cutoff.
         self._working = self.region
         self._tree: Tree | None = None
         self._earlier_nodes = 0
         self._pace = Pace(clock)
-        self._heuristics = (
-            Heuristics(incumbent, relaxer) if incumbent and len(incumbent.exact.integers) else None
+        self._seeker = incumbent and Seeker(
+            incumbent, relaxer, clock, lambda: self.reached, goal.gap is not None
         )
 
     @property
@@ -142,32 +133,18 @@ class Search:
     def reached(self) -> bool:
         return self.bound == math.inf or self.best - self.bound <= self._allowance < math.inf
 
-    @property
-    def _starts_first(self) -> bool:
-        """Under a time limit, a small problem gets a local solve before the root, which may take it all."""
-        is_small = self.incumbent is not None and self.incumbent.exact.size < LARGE
-        return is_small and not self._heuristics and self.clock.limit < math.inf
-
     def run(self) -> None:
         region, goal = self.region, self.goal
-        if self.incumbent and self._starts_first:
-            self.incumbent.improve(Clock(self.clock.left / 3, self.clock.stopped))
-        box, refinement, share = goal.known and region.box, Refinement(), 1.0
-        if goal.gap is not None:
-            refinement, share = lightest(self.relaxer.problem, not goal.try_matrices), _ROOT_SHARE
-        self.root = bound_box(self.relaxer, box, refinement, region.effort, self.clock, share=share)
-        if self.root.relaxation:
-            outcome = sparing_cuts(self.root.relaxation, self.root.outcome, region.effort, self.clock)
-            self.root = replace(self.root, outcome=outcome)
-        self.solver_seconds = self.root.outcome.seconds
-        region.adopt(self.root)
+        if self._seeker:
+            self._seeker.before_root()
+        root = self._solve_root()
         # A claim of infeasibility is tested like any bound, since a wrong cut can cause it.
-        if self.incumbent:
+        if self._seeker:
             self.report("root")
-            self._first_incumbent(self.incumbent)
+            self._seeker.after_root(root.point)
         if region.bound == -math.inf and self.cutoff < math.inf:
             self._bound_under_cutoff()
-        if goal.gap is not None and not self._done():
+        if goal.gap is not None and self.root and not self._done():
             self._choose_relaxation(self.root)
         self.report("solve")
         if (not goal.rounds and goal.gap is None) or self._done():
@@ -186,6 +163,21 @@ class Search:
             time.perf_counter() - started + local - (self.incumbent.seconds if self.incumbent else 0.0)
         )
 
+    def _solve_root(self) -> SolvedRelaxation:
+        region, goal, refinement, share = self.region, self.goal, Refinement(), 1.0
+        if goal.gap is not None:
+            refinement, share = lightest(self.relaxer.problem, not goal.try_matrices), _ROOT_SHARE
+        root = bound_box(
+            self.relaxer, goal.known and region.box, refinement, region.effort, self.clock, share=share
+        )
+        if root.relaxation:
+            root = replace(
+                root, outcome=sparing_cuts(root.relaxation, root.outcome, region.effort, self.clock)
+            )
+        self.root, self.solver_seconds = root, root.outcome.seconds
+        region.adopt(root)
+        return root
+
     def _bound_under_cutoff(self) -> None:
         """The points that are no worse than the incumbent may have the bounds that the model lacks."""
         region = self.region
@@ -197,8 +189,7 @@ class Search:
             self.solver_seconds += self.root.outcome.seconds
 
     def _choose_relaxation(self, plain: SolvedRelaxation) -> None:
-        """Solve the root in the other ways on trial, keep the best bound, and go on with the way that
-        pays."""
+        """Solve the root in the stronger ways too, keep the best bound, and go on with the way that pays."""
         region, chosen, self.root = self.region, plain, plain
         for refinement in stronger(plain.refinement):
             if self._done():
@@ -211,81 +202,31 @@ class Search:
                 self.root = other
             chosen = other if pays_better(other, chosen, self.cutoff) else chosen
         region.adopt(chosen)
-        if self.root is not plain and (x := self.root.point) is not None:
-            self._offer(x)
+        if self.root is not plain:
+            self._offer(self.root)
 
     def _done(self) -> bool:
         """Asked for every bound, tightening goes on for the bounds' own sake after the gap is closed."""
         wants_gap = self.goal.gap is not None or self.goal.strategy == "selective"
         return self.clock.stopped() or self._working.closed or (wants_gap and self.reached)
 
-    def _first_incumbent(self, incumbent: Incumbent) -> None:
-        small = incumbent.exact.size < LARGE
-        x = self.root.point if self.root else None
-        if self._heuristics:
-            clock = Clock(
-                self.clock.left, lambda: self.clock.stopped() or (self.best < math.inf and self.reached)
-            )
-            self._heuristics.first(x, clock, self.goal.gap is not None)
-            return
-        guess = None if x is None else recover(self.relaxer.problem, incumbent.exact, x)
-        if guess is not None and not small and incumbent.improve_large(self.clock, guess) is not None:
-            return
-        if not (self._starts_first and incumbent.point is not None):
-            incumbent.improve(self.clock)
-        if guess is not None and (small or incumbent.point is None) and not self.reached:
-            incumbent.checked(guess)
-            incumbent.improve(self.clock, guess)
-        starts = random_starts(incumbent, self._random)
-        for _ in range(_STARTS * small):
-            is_cheap = self.goal.gap is not None and incumbent.seconds < _STARTS_SECONDS
-            if not self.clock.stopped() and (incumbent.point is None or (is_cheap and not self.reached)):
-                incumbent.improve(self.clock, next(starts))
-
-    def _offer(self, x: np.ndarray, is_true: bool = False) -> None:
-        """Try a relaxed point as an incumbent, and as a start while local solves take little time."""
-        if self.incumbent and self._heuristics:
-            share = _INTEGER_SHARE * (2 if self.incumbent.point is None else 1)
-            seconds = share * self.clock.elapsed - self.incumbent.seconds
-            self._heuristics.offer(x, self._working.box, self.clock, seconds, is_true)
-        elif incumbent := self.incumbent:
-            guess = recover(self.relaxer.problem, incumbent.exact, x)
-            improve = incumbent.improve if incumbent.exact.size < LARGE else incumbent.improve_large
-            elapsed = self.clock.elapsed
-            spare = _SPARE if incumbent.point is None else min(_SPARE, _LOCAL_SHARE * elapsed)
-            if incumbent.checked(guess) is not None or incumbent.seconds < spare + _LOCAL_SHARE * elapsed:
-                improve(self.clock, guess)
+    def _offer(self, solved: SolvedRelaxation) -> None:
+        if self._seeker and (x := solved.point) is not None:
+            self._seeker.offer(x, self._working.box)
 
     def _offer_nodes(self, nodes: list[Node]) -> None:
-        """The best of the points that are true to their terms, or else the one that is nearest to that.
-
-        Before it, the best whose integers are whole and which no cut has removed, since that may be a leaf.
-        """
-        if self._heuristics:
-            integers = self.relaxer.problem.integers
-            whole = (
-                node
-                for node in nodes
-                if node.point is not None
-                and not node.has_cuts
-                and is_whole(np.nan_to_num(node.point[integers]))
-            )
-            if best := min(whole, key=lambda node: node.value, default=None):
-                is_true = bool(best.splits and best.splits.is_true)
-                self._heuristics.offer(best.point, self._working.box, self.clock, 0.0, is_true)
-        rank = {
-            (0.0 if node.splits.is_true else node.splits.misfit, node.value): node.point
-            for node in nodes
-            if node.splits and node.point is not None
-        }
-        if rank:
-            self._offer(rank[min(rank)], min(rank)[0] == 0)
+        if self._seeker:
+            self._seeker.offer_nodes(nodes, self._working.box)
 
     def _tighten(self, workers: Workers) -> None:
         goal, idle = self.goal, 0
         limit = math.inf if goal.rounds is None else goal.rounds
-        # Where the author names nothing to tighten, nodes are cheap, and the tree is the better use of time.
-        patient = goal.gap is None or bool(self.relaxer.problem.plan.tighten)
+        # With no matrices, and nothing that the author names to tighten, the tree is the better use of time.
+        problem = self.relaxer.problem
+        patient = (
+            goal.gap is None or bool(problem.plan.tighten) or uses_matrices(problem, self.region.refinement)
+        )
+        least = _SLOW if patient else _SLOW_BESIDE_NODES
         while self.rounds < limit and not self._done():
             self._choose_cutoff()
             region = self._working
@@ -298,14 +239,12 @@ class Search:
             self.rounds += 1
             if region.latest and region.latest.outcome.x is not None and region.latest.bound >= region.bound:
                 self.root = region.latest
-            if region.latest and (x := region.latest.point) is not None and goal.gap is not None:
-                self._offer(x)
+            if region.latest and goal.gap is not None:
+                self._offer(region.latest)
             self.report("tighten")
-            slow = goal.gap is not None and closed_share(before, region.bound, region.cutoff) < (
-                _SLOW if patient else _SLOW_BESIDE_NODES
-            )
+            slow = goal.gap is not None and closed_share(before, region.bound, region.cutoff) < least
             idle = idle + 1 if slow or moved < 1e-3 else 0
-            if idle >= (1 if goal.strategy != "selective" else min(2 + columns // 12, 12) if patient else 1):
+            if idle >= (min(2 + columns // 12, 12) if patient and goal.strategy == "selective" else 1):
                 break
 
     def _choose_cutoff(self) -> None:
@@ -339,11 +278,15 @@ class Search:
         if self._working.latest is None or self._working.latest.relaxation is None:
             return
         tree = self._tree = Tree(self._working, workers)
-        mark, marked = self.bound, 0
+        mark, marked, idle = (
+            self.bound,
+            0,
+            _IDLE_NODES * (1 if self.relaxer.problem.plan.exact else _OF_EXACT),
+        )
         while not self.clock.stopped() and not self.reached and tree.advance(self.cutoff, self._offer_nodes):
             self.report("branch")
             if closed_share(mark, self.bound, self.cutoff) > 1e-3:
                 mark, marked = self.bound, tree.nodes
             # Branching cannot close the gap of a model that has dropped its nonconvex equations.
-            elif self.clock.limit == math.inf and tree.nodes - marked > max(_IDLE_NODES, marked):
+            elif self.clock.limit == math.inf and tree.nodes - marked > max(idle, marked):
                 break
