@@ -35,10 +35,9 @@ def read_hints(rows: Rows, pairs: np.ndarray, entries: Entries) -> Hints:
     # Where V[i] = t V[k], the entries W[i,i], W[i,k] and W[k,k] are as 1, 1 / conj(t) and 1 / |t|^2, and also
     # as |t|^2, t and 1. The rows with one diagonal entry should then vanish.
     ratios = _root(count, entry, weight, second, alone & (first == 0))
-    with np.errstate(all="ignore"):
-        ratios = np.where(
-            np.isnan(ratios), 1 / _root(count, entry, weight, first, alone & (second == 0)).conj(), ratios
-        )
+    ratios = np.where(
+        np.isnan(ratios), 1 / _root(count, entry, weight, first, alone & (second == 0)).conj(), ratios
+    )
     ratios = np.where((np.abs(ratios) > 1e-4) & (np.abs(ratios) < 1e4), ratios, 1.0)
     return Hints(pairs, np.sqrt(np.minimum(leverage, 1e14)), ratios)
 
@@ -56,7 +55,6 @@ def _root(
     aa, ab, bb, ac, bc = (
         np.bincount(entry[chosen], each, count) for each in (a * a, a * b, b * b, a * c, b * c)
     )
-    with np.errstate(all="ignore"):
-        determinant = aa * bb - ab**2
-        roots = ((ab * bc - bb * ac) + 1j * (ab * ac - aa * bc)) / determinant
-        return np.where(determinant > 1e-3 * (aa + bb) ** 2, roots, np.nan)
+    determinant = aa * bb - ab**2
+    roots = ((ab * bc - bb * ac) + 1j * (ab * ac - aa * bc)) / determinant
+    return np.where(determinant > 1e-3 * (aa + bb) ** 2, roots, np.nan)

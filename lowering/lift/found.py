@@ -50,8 +50,7 @@ class Identities:
         )
         terms = rows.coefficients
         parts = table[terms.columns]
-        with np.errstate(all="ignore"):
-            entries = terms.entries[parts.rows] * parts.entries
+        entries = terms.entries[parts.rows] * parts.entries
         shape = len(rows), width
         return replace(
             rows, coefficients=Coefficients.gathered(terms.rows[parts.rows], parts.columns, entries, shape)

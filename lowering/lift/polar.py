@@ -147,9 +147,8 @@ def _write_in_parts(term: _Term, way: int, parts: tuple[int, int], identities: I
 
 def _bounds_from(term: _Term, same_way: bool, box: Box) -> tuple[float, float]:
     """On the edge's difference, from those on a term's own angle."""
-    with np.errstate(all="ignore"):
-        lower = float((Enclosure.exact(box.lower[term.angle]) - term.shift).lower)
-        upper = float((Enclosure.exact(box.upper[term.angle]) - term.shift).upper)
+    lower = float((Enclosure.exact(box.lower[term.angle]) - term.shift).lower)
+    upper = float((Enclosure.exact(box.upper[term.angle]) - term.shift).upper)
     return (lower, upper) if same_way else (-upper, -lower)
 
 

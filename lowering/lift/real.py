@@ -85,7 +85,10 @@ def _quadratics(problem: Problem, box: Box) -> list[_Quadratic]:
             return _Sum([column], one)
         entries = slice(*atoms.coefficients.starts[line[column] : line[column] + 2])
         columns = atoms.coefficients.columns[entries]
-        if len(columns) > _LONGEST or not (box.upper[columns] - box.lower[columns] > 1e-9).all():
+        # A function with a residue for its coefficient need not be defined, and its envelope would make it
+        # so.
+        is_usable = problem.live[columns] & (box.upper[columns] - box.lower[columns] > 1e-9)
+        if len(columns) > _LONGEST or not is_usable.all():
             return _Sum([column], one)
         constant = atoms.constant[line[column] : line[column] + 1]
         return _Sum(
@@ -127,11 +130,7 @@ def _expansions(extension: Extension, quadratics: list[_Quadratic]) -> Rows:
         left, right = np.indices((len(term.left.columns), len(term.right.columns))).reshape(2, -1)
         columns += [extension.product(*two) for two in all_pairs(term.left.columns, term.right.columns)]
         columns.append(term.column)
-        with np.errstate(all="ignore"):
-            entries += [
-                term.left.coefficients[left] * term.right.coefficients[right],
-                Enclosure.exact([-1.0]),
-            ]
+        entries += [term.left.coefficients[left] * term.right.coefficients[right], Enclosure.exact([-1.0])]
         lines += [line] * (len(left) + 1)
     count = len(of_sums)
     places = np.array(lines, dtype=np.int64), np.array(columns, dtype=np.int64)

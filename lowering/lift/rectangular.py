@@ -144,14 +144,12 @@ def _half_planes(rows: Rows, extension: Extension, box: Box) -> dict[Member, lis
 
     On paper such a row says that the part of (C, S) along that direction is at most its slack.
     """
-    # Residues are on products of two factors, so none passes the square of the largest factor.
-    factors = extension.problem.arguments_of("product", 2)
-    terms = rows.coefficients
+    # A row's residues go into its limit, by their columns' bounds. A new column has none yet, so a row with a
+    # residue on one has no finite limit, and is passed over.
     sizes = np.full(extension.size, np.inf)
-    sizes[: len(factors)] = np.maximum(-box.lower, box.upper)
-    with np.errstate(all="ignore"):
-        limits = rows.limit_on(Box(-sizes, sizes)).upper
-    signed, normals = terms.signed, defaultdict(list)
+    sizes[: extension.problem.size] = np.maximum(-box.lower, box.upper)
+    limits = rows.limit_on(Box(-sizes, sizes)).upper
+    signed, normals = rows.signed, defaultdict(list)
     for line in np.flatnonzero((rows.lengths == 2) & ~rows.equal & (np.abs(limits) < np.inf)).tolist():
         entries = slice(*signed.starts[line : line + 2])
         (a, b), length = signed.entries.value[entries], math.hypot(*signed.entries.value[entries])
@@ -164,9 +162,12 @@ def _half_planes(rows: Rows, extension: Extension, box: Box) -> dict[Member, lis
 def _wedge(normals: list[tuple[float, float]], size: float) -> tuple[float, float]:
     """Bounds on the angle of an entry whose magnitude is at least `size`. They cross if there are none.
 
-    A row with the normal n keeps cos(angle - n) <= slack / size. If that is tiny, the angle lies within a
-    quarter turn of n + pi, and a margin. Where two such arcs have centres less than a half turn apart, by
-    more than the margins, they overlap in one arc only. It must not reach the jump of atan2.
+    A row with the normal n keeps cos(angle - n) <= slack / size. If that is under `_MARGIN` / 4, the angle is
+    within pi/2 + `_MARGIN` of the centre n + pi, up to whole turns. The margin has room for n's own error.
+
+    Take the least and greatest centres, c and d. Their arcs share [d - pi/2, c + pi/2], widened by the
+    margin. They could also meet round the back, but only if d - c >= pi - 2 `_MARGIN`. If the shared arc lies
+    inside (-pi, pi), then it holds the value of atan2 itself, and not just one a whole turn from that.
     """
     centres = [math.remainder(n + math.pi, 2 * math.pi) for n, slack in normals if slack < size * _MARGIN / 4]
     if len(centres) < 2 or max(centres) - min(centres) > math.pi - 1e-6:

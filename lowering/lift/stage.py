@@ -1,7 +1,8 @@
 """The lifting stage: from a problem and its plain relaxation to the same problem with more structure.
 
-Every new column is a function of the variables, and every new row is true of those functions. So the problem
-stays the exact model. The rows that depend on the bounds come later, from `relax/lifted.py`.
+Every new column is a function that is defined everywhere, of `live` columns, which are defined at every
+feasible point. Every new row is true of those functions. So the problem stays the exact model. The rows that
+depend on the bounds come later, from `relax/lifted.py`.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from hullc.lowering.lift.rectangular import find_rectangular
 from hullc.lowering.lift.row_products import choose_row_products
 
 
+@np.errstate(all="ignore")
 def lift(plain: Relaxation, budget: CliqueBudget) -> Problem | None:
     """None if there is nothing to add. `plain` must be the relaxation of the problem's own box."""
     problem, box = plain.problem, plain.box

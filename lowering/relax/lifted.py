@@ -58,7 +58,10 @@ def _sector_cuts(emit: Emitter, entries: Entries, box: Box) -> None:
     The lifted nonlinear cuts (Coffrin, Hijazi and Van Hentenryck 2017): if d is within h of m, then
     C cos m + S sin m >= |W[i,k]| cos h. And |W[i,k]| = r s, for r = sqrt(W[i,i]) and s = sqrt(W[k,k]). With
     (p, q) both lower or both upper bounds of those, r s >= q r + p s - p q. Last, if r is in [l, u] then
-    (r - l)(r - u) <= 0, so r >= (W[i,i] + l u) / (l + u), and likewise s.
+    (r - l)(r - u) <= 0, so r >= (W[i,i] + l u) / (l + u), and likewise s. None of cos h, p and q is negative,
+    so these can be chained. With the slope g = cos h q / (l + u) for i, and its like for the other end,
+
+        sum(g W[i,i]) - C cos m - S sin m  <=  cos h p q - sum(g l u),   which is `lost` - `gained`.
     """
     real, imaginary, angle = entries.real, entries.imaginary, entries.angle
     first, last = box.lower[angle], box.upper[angle]
