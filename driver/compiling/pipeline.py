@@ -61,7 +61,9 @@ def lower(text: ModelText, plan: Plan, data: Dataset, build: BuildOptions) -> Co
 
         # 6. Lift: add the matrices and the products of rows that the nonconvex terms imply.
         if build.lift and (lifted := lift(relaxer.relax(), build.cliques)):
-            problem, relaxer = lifted, Relaxer(lifted)
+            # If only the lifted problem is found to be empty, a certificate must name that one.
+            problem = lifted
+            relaxer = Relaxer(problem)
     except EmptyBoxError:
         relaxer = None
     return Compiled(text, data, build, problem, relaxer)

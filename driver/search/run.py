@@ -194,7 +194,9 @@ class Search:
         for refinement in stronger(plain.refinement):
             if self._done():
                 break
-            clock, box = Clock(self.clock.left / 5, self.clock.stopped), self.goal.known and region.box
+            # Once a step is on record, the checker relaxes the region's box, which it propagates once more.
+            is_untouched = not self.goal.known and (region.bound, region.cutoff) == (-math.inf, math.inf)
+            clock, box = Clock(self.clock.left / 5, self.clock.stopped), None if is_untouched else region.box
             other = bound_box(self.relaxer, box, refinement, region.effort, clock, 0)
             self.solver_seconds += other.outcome.seconds
             region.adopt(other)
