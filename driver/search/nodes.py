@@ -110,7 +110,6 @@ def _stack_for(relaxer: Relaxer, count: int) -> Stack:
 
 
 def _quickly(relaxer: Relaxer, clock: Clock, regions: list[Region]) -> list[Node]:
-    """The regions must have one cutoff."""
     solved: dict[int, Node] = {}
     try:
         if not clock.stopped():
@@ -127,7 +126,8 @@ def _quickly(relaxer: Relaxer, clock: Clock, regions: list[Region]) -> list[Node
 
 
 def _contract(stack: Stack, regions: list[Region]) -> None:
-    cutoff, start = regions[0].cutoff, stack.joined([region.box for region in regions])
+    """Under the greatest of their cutoffs, which loses no point that is under any of them."""
+    cutoff, start = max(region.cutoff for region in regions), stack.joined([region.box for region in regions])
     boxes = stack.boxes(stack.relaxer.propagator.contract(start.meet(stack.relaxer.box), cutoff))
     for region, box in zip(regions, boxes, strict=False):
         region.record(Contract(cutoff))

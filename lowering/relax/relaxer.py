@@ -36,16 +36,17 @@ from hullc.lowering.univariate.envelope import emit_envelopes
 class Relaxer:
     """Raises EmptyBoxError where propagation alone proves that a box has no feasible point.
 
-    `pieces` are those of the problem's expressions in one variable, if they are known already.
+    `pieces` are those of the problem's expressions in one variable, if they are known already. Without
+    `hold_back`, no row is held back, however many products its cuts have.
     """
 
-    def __init__(self, problem: Problem, pieces: Pieces | None = None) -> None:
+    def __init__(self, problem: Problem, pieces: Pieces | None = None, hold_back: bool = True) -> None:
         self.problem = problem
         self.propagator = Propagator(problem, pieces)
         self._settled = root_box(self.propagator)
         self.box = self._settled[0]
         self._finder = ConeFinder(problem, self.box)
-        self._static = sort_rows(problem.rows, problem, self._finder, hold_back=True)
+        self._static = sort_rows(problem.rows, problem, self._finder, hold_back)
         self._cliques = [clique_block(problem, cliques) for cliques in problem.cliques]
         self._lifted = problem.lifting and LiftedRows(problem.lifting, problem.owner)
         self._without_hulls = replace(problem, products=replace(problem.products, junctions=()))

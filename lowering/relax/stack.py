@@ -43,7 +43,8 @@ class Stack:
         if count > 1:
             copies, table = side_by_side(single.problem, count), single.propagator.pieces
             table = table.for_copies(copies.univariates) if table and copies.univariates else None
-            self.relaxer = Relaxer(copies, table)
+            # Together the copies have more products than one, but each must hold back what it would alone.
+            self.relaxer = Relaxer(copies, table, hold_back=self._held_back > 0)
 
     def joined(self, boxes: Sequence[Box]) -> Box:
         """Spare copies repeat the first box."""

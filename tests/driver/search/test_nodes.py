@@ -10,14 +10,18 @@ from hullc.backends.certify import certify, narrowed
 from hullc.backends.solvers.interface import Settings, backend
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.problem import Problem
+from hullc.lowering.points.scale import Scale
 from hullc.lowering.relax.copies import side_by_side
 from hullc.lowering.relax.propagate import EmptyBoxError
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.row_products import POOL, every_product
 from hullc.lowering.relax.stack import Stack
 from hullc.lowering.rules.values import complete
+from hullc.search.choosing import TighteningPriorities
 from hullc.search.clock import Clock
+from hullc.search.nodes import Study, study
 from hullc.search.proving import Effort, prove
+from hullc.search.region import Region
 from hullc.search.vertex import Vertex, start_from
 
 BILINEAR = """var x[i in 1..4] in [0, 3]
@@ -90,6 +94,25 @@ def test_an_empty_box_in_a_stack_leaves_the_others_their_points(name):
                 assert (after.lower <= x).all() and (x <= after.upper).all()
                 kept += 1
     assert kept or name == "switched"
+
+
+def test_copies_hold_back_the_rows_that_one_does(monkeypatch):
+    text = BILINEAR + "cut c: x[2]*x[4] + x[2]*x[3] <= 9"
+    for most, held in ((2, 0), (1, 1)):
+        monkeypatch.setattr("hullc.lowering.relax.row_sorting.HELD_BACK_PRODUCTS", most)
+        relaxer = hullc.compile(text).relaxer
+        assert (len(relaxer.held_back), len(Stack(relaxer, 4).relaxer.held_back)) == (held, 4 * held)
+
+
+def test_no_node_is_closed_by_the_cutoff_of_another():
+    """A gap of over 100% makes the cutoff rise as the incumbent falls, so nodes can differ in theirs."""
+    relaxer = hullc.compile("var x in [1, 2]\nvar y in [1, 2]\nminimize: x*y").relaxer
+    priorities, scale = TighteningPriorities.fresh(relaxer.problem.size), Scale.of(relaxer.problem)
+    regions = [
+        Region(relaxer.box, priorities, Effort(), scale, False, cutoff=cutoff) for cutoff in (0.5, 3.0)
+    ]
+    nodes, _ = study(relaxer, Clock(), Study(regions, 2, thorough=False))
+    assert [node.region.bound for node in nodes] == pytest.approx([0.5, 1.0])
 
 
 def test_copies_leave_out_no_part_of_a_problem(monkeypatch):
