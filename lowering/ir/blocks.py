@@ -36,6 +36,16 @@ class Doubts:
 
 
 @dataclass(frozen=True)
+class Multiples:
+    """Each row of a block is one of the `parts` of its statement times `signs` * (x[`factors`] - `ends`)."""
+
+    parts: np.ndarray
+    factors: np.ndarray
+    ends: np.ndarray
+    signs: np.ndarray
+
+
+@dataclass(frozen=True)
 class Block:
     """Cones of one kind and `size`, as entries of A and b with b - A x in the cone.
 
@@ -55,6 +65,7 @@ class Block:
     gain: np.ndarray | float = 0.0
     leeway: np.ndarray | float = 0.0
     doubts: Doubts | None = None
+    multiples: Multiples | None = None
 
     @property
     def rule(self) -> str:

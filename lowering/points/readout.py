@@ -9,6 +9,7 @@ import numpy as np
 
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.relaxation import Relaxation
+from hullc.lowering.ir.rows import Rows
 
 Item = TypeVar("Item")
 
@@ -102,7 +103,7 @@ def _by_statement(
 
 
 def _prices(relaxation: Relaxation, x: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    program, bounds = relaxation.program, relaxation.bounds
+    problem, program = relaxation.problem, relaxation.program
     slack = program.b - program.A @ x
     origins, prices, first = [], [], 0
     for block in relaxation.blocks:
@@ -110,8 +111,16 @@ def _prices(relaxation: Relaxation, x: np.ndarray, z: np.ndarray) -> tuple[np.nd
         growth = block.gain / np.maximum(2 * slack[heads], 1e-12) if block.size > 1 else block.gain
         origins.append(block.origin[written])
         prices.append((-z[heads] * growth)[written])
+        if multiples := block.multiples:
+            # As the right side grows by one, the slack of a row's multiple grows by its factor.
+            factors = np.nan_to_num(relaxation.to_problem(x)[multiples.factors]) - multiples.ends
+            origins.append(np.column_stack([block.origin[:, :2], multiples.parts]))
+            prices.append(-z[heads] * multiples.signs * factors)
         first += len(block.b)
     # A row that became a bound is priced by its column's reduced cost, if it is the first to give that bound.
+    # One on a single function stays a row as well, and the solver may share its price between the two.
+    single = problem.rows.only(problem.rows.lengths == 1)
+    bounds = Rows.stack([relaxation.bounds, single.only(~problem.is_variable[single.signed.columns])])
     reduced = relaxation.to_problem(program.cost + 2 * program.quadratic * x + z @ program.A)
     columns, values = bounds.matrix.indices, bounds.matrix.data
     price = np.nan_to_num(reduced[columns]) / values

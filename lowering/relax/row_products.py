@@ -10,14 +10,16 @@ If the row is an equality, P = 0. A pool has the number of each product in use, 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from hullc.lowering.ir.blocks import Block, Kind, RowKind
+from hullc.lowering.ir.blocks import Block, Kind, Multiples, RowKind
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.coefficients import Coefficients
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.lifting import RowProducts
-from hullc.lowering.relax.written import enclosed_block
+from hullc.lowering.relax.written import enclosed_block, is_known
 
 POOL = "row product", 0
 ROW_PRODUCT = RowKind("row times bound")
@@ -46,7 +48,8 @@ def row_product_blocks(offers: RowProducts, pool: np.ndarray, box: Box) -> list[
             continue
         lines, sides = chosen[:, 0].astype(np.int64), np.where(chosen[:, 1] > 0, 1.0, -1.0)
         rows, products = offers.rows[lines], offers.products[lines]
-        weights, linear = -sides * _ends(offers, lines, sides, box), rows.coefficients
+        ends, linear = _ends(offers, lines, sides, box), rows.coefficients
+        weights = -sides * ends
         signed = Enclosure(products.entries.value * sides[products.rows], products.entries.error)
         terms = Coefficients.gathered(
             np.concatenate([products.rows, linear.rows]),
@@ -55,7 +58,13 @@ def row_product_blocks(offers: RowProducts, pool: np.ndarray, box: Box) -> list[
             (len(lines), products.width),
         )
         origin = np.column_stack([rows.statement, rows.instance, np.full(len(lines), -1)])
-        blocks.append(enclosed_block(kind, ROW_PRODUCT, 1, terms, rows.limit * weights, origin))
+        kept = is_known(terms, limit := rows.limit * weights)
+        multiples = Multiples(
+            *(part[kept] for part in (rows.part, offers.factors[lines], ends, sides * rows.sign))
+        )
+        blocks.append(
+            replace(enclosed_block(kind, ROW_PRODUCT, 1, terms, limit, origin), multiples=multiples)
+        )
     return blocks
 
 

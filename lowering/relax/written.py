@@ -16,6 +16,11 @@ def uncovered(numbers: Enclosure) -> np.ndarray:
     return np.maximum(1.001 * numbers.errors - 0.99 * COEFFICIENT_ERROR * np.abs(numbers.value), 0.0)
 
 
+def is_known(terms: Coefficients, b: Enclosure) -> np.ndarray:
+    """The rows with a finite limit, and no number of which nothing is known."""
+    return (terms.total(terms.entries.errors) + b.error < np.inf) & np.isfinite(b.value)
+
+
 def enclosed_block(
     kind: Kind,
     made_by: RowKind,
@@ -26,8 +31,7 @@ def enclosed_block(
     gain: np.ndarray | float = 0.0,
 ) -> Block:
     """Cones of data, with its errors. One with a number of which nothing is known is left out."""
-    known = (terms.total(terms.entries.errors) + b.error < np.inf) & np.isfinite(b.value)
-    if not (kept := known.reshape(-1, size).all(axis=1)).all():
+    if not (kept := is_known(terms, b).reshape(-1, size).all(axis=1)).all():
         lines = np.flatnonzero(np.repeat(kept, size))
         terms, b, origin, gain = terms[lines], b[lines], origin[kept], np.broadcast_to(gain, kept.shape)[kept]
     errors, leeway, signed = uncovered(terms.entries), uncovered(b), terms.signed

@@ -176,6 +176,49 @@ def test_an_equality_times_a_factor_closes_a_blend():
     assert hullc.check(text, lift=True, points=5).passed
 
 
+def test_a_function_with_a_residue_for_its_coefficient_keeps_no_domain():
+    text = """var x in [-1, 1]\nvar y in [-1, 1]\nvar w in [-1, 1]
+        minimize: w - x - (x + y + (sin(1)^2 + cos(1)^2 - 1) * sqrt(w))^2"""
+    assert hullc.solve(text, lift=True, local=False).bound == pytest.approx(-6)
+
+
+def test_an_infeasibility_that_only_the_rewritten_rows_show_is_verified(tmp_path):
+    text = "var s in [0, 3]\nvar t in [0, 3]\nminimize: s\nconstraint c: cos(s - t) - cos(t - s) >= 0.5"
+    assert hullc.solve(text, lift=True, certificate=tmp_path / "proof").status == "infeasible"
+    assert hullc.verify(tmp_path / "proof").accepted
+
+
+def test_the_matrices_on_trial_are_solved_on_the_box_that_the_checker_has(tmp_path):
+    """Each propagation takes the bounds of c one link further, and so moves the cone of x^2."""
+    text = f"""var x in [-9, 9]\nvar a in [-9, 9]\nvar c in [0, 2]\nvar y in [-9, 9]
+        constraint p: x == a\nconstraint q: a == c\nconstraint r: y >= x^2 - x
+        {MODELS["no magnitudes"][0]} + y"""
+    result = hullc.solve(text, gap=1, jobs=1, certificate=tmp_path / "proof")
+    assert result.bound == pytest.approx(-1.75, abs=1e-5) and hullc.verify(tmp_path / "proof").accepted
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_vast_coefficient_gives_no_warning():
+    assert hullc.compile(MODELS["real"][0].replace("0.3*", "1e40*"), lift=True).problem.lifting
+
+
+def test_a_rewritten_row_keeps_its_whole_dual():
+    """The optimum is in proportion to the limit on the squares."""
+    result = hullc.solve(COMPLEX.replace("0.1 <=", "").replace("1.21", "0.5"), lift=True, local=False)
+    assert result.duals["size"].sum() == pytest.approx(result.bound / 0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("row", "dual"), [("{} == 1", -10), ("{} <= 1", -10), ("-{} >= -1", 10), ("1j * {} == 1j", -10j)]
+)
+def test_a_row_has_the_duals_of_its_products_too(row, dual):
+    """With shares that add up to b, the optimum is 10 (0.5 - b)."""
+    text = f"""var share[i in 1..3] in [0, 1]\nvar flow in [1, 10]
+        constraint whole: {row.format("sum(i in 1..3, share[i])")}
+        minimize: 0.5 * flow - sum(i in 1..3, share[i] * flow)"""
+    assert hullc.solve(text, lift=True, local=False).duals["whole"] == pytest.approx([dual], abs=1e-3)
+
+
 @pytest.mark.parametrize("model", ["acopf", RECTANGULAR])
 @pytest.mark.parametrize("case", ["case14_ieee__sad", "case30_as__api"])
 def test_the_exact_text_gets_the_semidefinite_bound(model, case):
