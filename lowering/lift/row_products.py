@@ -20,6 +20,9 @@ from hullc.lowering.lift.extension import Extension
 _LONGEST, _MOST = 60, 20_000
 # New monomials may number this many, and as many again as the model has.
 _NEW = 120
+# The most pairs of a row's entry and a factor that are looked at. One variable can be in every row and
+# product.
+_PAIRS = 1_000_000
 
 
 def choose_row_products(extension: Extension, plain: Relaxation) -> RowProducts:
@@ -39,10 +42,12 @@ def choose_row_products(extension: Extension, plain: Relaxation) -> RowProducts:
         line: terms.columns[terms.starts[line] : terms.starts[line + 1]].tolist()
         for line in np.flatnonzero(linear & (lengths > 1) & (lengths <= _LONGEST) & bool(partners)).tolist()
     }
+    each = max(_PAIRS // max(sum(map(len, columns_of.values())), 1), 1)
+    seen = {column: sorted(factors)[:each] for column, factors in partners.items()}
     offers = [
         ((len(columns) - present) / present, not rows.equal[line], line, factor)
         for line, columns in columns_of.items()
-        for factor, present in Counter(f for column in columns for f in partners.get(column, ())).items()
+        for factor, present in Counter(f for column in columns for f in seen.get(column, ())).items()
     ]
 
     room = _NEW + sum(map(len, partners.values())) // 2

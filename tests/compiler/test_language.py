@@ -147,6 +147,7 @@ def test_means_carries_a_point_into_the_relaxation(tmp_path):
         "2*x*y >= 30 + p",
         "x^2 <= 0.2*y*z - 0.1 + p",
         "x^2 <= y + p",
+        "exp(x) <= 5 + p",
         "x + y <= 30 + p",
     ],
 )

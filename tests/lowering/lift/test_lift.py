@@ -202,6 +202,18 @@ def test_a_vast_coefficient_gives_no_warning():
     assert hullc.compile(MODELS["real"][0].replace("0.3*", "1e40*"), lift=True).problem.lifting
 
 
+def test_a_variable_in_every_row_and_product_offers_few_of_its_partners(monkeypatch):
+    text = """var x[i in 1..9] in [0, 1]\nvar y in [0, 1]\nminimize: sum(i in 1..9, sin(i) * x[i] * y)
+        constraint c[i in 1..9]: x[i] + y <= 1.5"""
+
+    def offers():
+        return len(hullc.compile(text, lift=True).problem.lifting.row_products.factors)
+
+    assert offers() == 9 * 10
+    monkeypatch.setattr("hullc.lowering.lift.row_products._PAIRS", 2 * 18)
+    assert offers() == 9 * 3
+
+
 def test_a_rewritten_row_keeps_its_whole_dual():
     """The optimum is in proportion to the limit on the squares."""
     result = hullc.solve(COMPLEX.replace("0.1 <=", "").replace("1.21", "0.5"), lift=True, local=False)
