@@ -32,8 +32,8 @@ from hullc.lowering.ir.program import Cones, Program, hermitian_lines, hermitian
 
 # The shares by which z is drawn in before a repair. Each gives a valid bound, and the best is kept.
 _SHRINKS = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
-# A quick proof stops at a repair that loses under this share of the bound. Rows are given up in so many
-# steps.
+# A quick proof stops at a repair that loses under this share of the bound.
+# Rows are given up in so many steps.
 _NEAR_ENOUGH, _PRUNINGS = 1e-7, 8
 # Every row may be off by this much, where a rule's arithmetic underflowed and relative errors say nothing.
 _UNDERFLOW = 1e-60
@@ -55,8 +55,7 @@ class Proof:
 
 
 def certify(program: Program, z: np.ndarray, quick: bool = False) -> Proof:
-    """A proved lower bound on the program's optimum. A `quick` one tries only some repairs, and is never
-    higher."""
+    """A proved lower bound on the optimum. A `quick` one tries only some repairs, and is never higher."""
     z = into_dual_cone(program.cones, z)
     reduced, error = reduced_costs(program, z)
     proof = _on_box(program, z, reduced, error, quick)

@@ -265,8 +265,7 @@ class LocalSolver:
         return ~np.isnan(np.concatenate([(rows.matrix @ values)[self._longer], *limited]))
 
     def _room(self, idle: np.ndarray, unknowns: int) -> np.ndarray:
-        """Ipopt refuses more equations than unknowns, though some may repeat others. They become thin
-        ranges."""
+        """Ipopt refuses more equations than unknowns, even repeated ones. They become thin ranges."""
         equations = (self._row_lower == self._row_upper) & ~idle
         return equations * (FEASIBILITY / 100 if equations.sum() > unknowns else 0.0)
 

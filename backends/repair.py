@@ -42,8 +42,7 @@ def without_rows_of(program: Program, z: np.ndarray, columns: np.ndarray) -> np.
 
 
 def without_faint_rows(program: Program, z: np.ndarray) -> np.ndarray:
-    """z with zeros for the rows, and whole cones, that have an unbounded column and next to no part in a
-    proof.
+    """z with zeros for the rows, and whole cones, that have an unbounded column and barely count in a proof.
 
     An interior-point solver leaves a small dual on every row. If a column can go to infinity at no cost, only
     zeros on its rows cancel its reduced cost, and no correction inside the cone reaches those.

@@ -12,8 +12,8 @@ import numpy as np
 from hullc.lowering.ir.box import FAR
 from hullc.lowering.ir.program import Program
 
-# A reduced cost under this share of its terms is an error. It is worth mending if it loses this share of a
-# price.
+# A reduced cost under the first share of its terms is an error.
+# It is worth mending if it loses the second share of a price.
 _SPURIOUS, _NOTICEABLE = 1e-4, 1e-8
 
 

@@ -12,8 +12,7 @@ from hullc.lowering.ir.problem import Problem
 
 @dataclass(frozen=True)
 class Substitution:
-    """Each of the `columns` is the one variable of its row in `rows`, where it has the coefficient in
-    `weights`.
+    """Each of the `columns` is the one variable of its row in `rows`, with its coefficient in `weights`.
 
     The rest of that row is functions of variables that stay. `later` marks these columns and their functions.
     """

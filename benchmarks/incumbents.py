@@ -1,5 +1,4 @@
-"""The plain `hullc solve soc` on large typical cases: its incumbent, and its time over the relaxation's
-solve."""
+"""The plain `hullc solve soc` on large typical cases: its incumbent, and its time over the relaxation's."""
 
 import json
 import subprocess

@@ -57,8 +57,7 @@ def disagreements(plan: Plan, exact: Plan, changes: Changes) -> Iterator[Diagnos
             [*here.lower, *here.upper], [*there.lower, *there.upper]
         ):
             yield _differs(name, here.span)
-    # The models' own rows use these. A new one is used only by the variation's rows, which are compared
-    # above.
+    # The models' own rows use these. Only the variation's rows, compared above, use a new one.
     for name in sorted(changes.replaced & plan.varied.keys() & exact.varied.keys()):
         (place, parts), (_, others) = plan.varied[name], exact.varied[name]
         if not sampler.agree(parts, others):

@@ -145,8 +145,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class Plan:
-    """`params` has the term of each parameter, and `under_bounds` the polynomial of each term under lb() or
-    ub()."""
+    """`params` has each parameter's term, and `under_bounds` the polynomial of each term in lb() or ub()."""
 
     name: str
     tables: tuple[syntax.TableDeclaration, ...]

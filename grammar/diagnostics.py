@@ -39,8 +39,7 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True)
 class TranslatedSource(Source):
-    """Text made from the file `name`, which is in another format. Each statement has its start and its
-    origin."""
+    """Text made from the file `name`, in another format. Each statement has its start and its origin."""
 
     starts: tuple[int, ...] = field(repr=False, compare=False)
     origins: tuple[Origin, ...] = field(repr=False, compare=False)

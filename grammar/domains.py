@@ -10,8 +10,7 @@ from hullc.grammar.vocabulary import CONSTANTS, has_limited_domain
 
 
 def may_limit_variables(expression: syntax.Expr, statements: Sequence[syntax.Statement]) -> bool:
-    """True for `sqrt(x)` and `1/x`, also behind a `let` of these statements, and for a name that they
-    lack."""
+    """True for `sqrt(x)` and `1/x`, also behind a `let` of these statements, and for a name they lack."""
     variables = {item.name for item in statements if isinstance(item, syntax.Variable | syntax.Hermitian)}
     data = (syntax.Let, syntax.Param, syntax.TableDeclaration)
     known = variables | {item.name for item in statements if isinstance(item, data)} | {*CONSTANTS}

@@ -109,8 +109,7 @@ def _exact_of(model: _Expansion) -> _Expansion | None:
 
 
 def _apply_files(waiting: list[File], models: list[_Expansion], variation: Variation) -> list[File]:
-    """Each variation once, after those that it names. A file that it includes joins whichever model lacks
-    it."""
+    """Each variation once, after those that it names. A file it includes joins whichever model lacks it."""
     applied: dict[File, None] = {}
     started: set[File] = set()
     waiting = waiting[::-1]

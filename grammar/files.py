@@ -116,8 +116,7 @@ class _Disk:
         return os.path.realpath(path) == os.path.realpath(self.library / path.name)
 
     def _mixed_copy(self, model: ModelText) -> str:
-        """A copy of a shipped file that only one of the two models reads, while the other reads the
-        original."""
+        """A copy of a shipped file that one of the two models reads, while the other reads the original."""
         ours, theirs = set(model.files), set(model.exact.files if model.exact else ())
         for here, there in product(ours - theirs, theirs - ours):
             if here.path and there.path and here.path.name == there.path.name:

@@ -240,8 +240,7 @@ class Variation:
         self._rows |= names
 
     def _answered_for(self, old: Constraint | Objective, term: syntax.Expr) -> tuple[syntax.Expr, ...]:
-        """The added terms of a model's own row. A row that a variation wrote is its own as a whole, and has
-        none."""
+        """The added terms of a model's own row. A row that a variation wrote has none: it is all added."""
         return () if old.name in self._rows and not old.added else (*old.added, term)
 
     def _add_to_row(self, added: syntax.AddTerm) -> None:

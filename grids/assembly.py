@@ -100,8 +100,7 @@ def without_loops(
 def dc_limits(
     sent: Sequence[Enclosure], arriving: Sequence[Enclosure], loss0: Enclosure, loss1: Enclosure
 ) -> dict[str, Column]:
-    """A DC line's columns, from the least and most power that leaves its from end, and that reaches the
-    other.
+    """A DC line's columns, from the least and most power that leaves its from end and reaches the other.
 
     Of p, (1 - loss1) p - loss0 arrives. With loss0 >= 0 and loss1 < 1, that is negative if p is, as the
     network needs of a limit that it takes to be on the to end.
@@ -120,8 +119,7 @@ def listed_costs(
     terms: Sequence[Sequence[float]] = (),
     points: Sequence[Sequence[float]] = (),
 ) -> Costs:
-    """Of active power. Each row has cells: its `terms` by rising degree, and its `points`, power before
-    money."""
+    """Of active power. Each row has cells: `terms` by rising degree, and `points`, power before money."""
 
     def padded(rows: Sequence[Sequence[float]]) -> Enclosure:
         cells = np.zeros((len(rows), max(map(len, rows), default=0)))

@@ -30,8 +30,7 @@ def references(bus: Elements, branch: Elements, findings: Findings) -> np.ndarra
 
 
 def idle_angles(reference: np.ndarray, branch: Elements) -> np.ndarray | None:
-    """In degrees: those at which no power flows along a tree from each reference. None if no shift is
-    large."""
+    """In degrees: those at which no power flows on a tree from each reference. None with no large shift."""
     if not (np.abs(branch["shift"]) >= _LARGE_SHIFT).any():
         return None
     steps: list[list[tuple[int, float]]] = [[] for _ in reference]

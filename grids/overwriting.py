@@ -26,8 +26,7 @@ def writable(network: Network, kind: str) -> list[str]:
 
 
 def overwritten(network: Network, kind: str, cells: Mapping[str, np.ndarray], places: np.ndarray) -> Network:
-    """`cells` are in the file's units, and NaN where a value stays. `places` say where each element's
-    stand."""
+    """`cells` are in the file's units, and NaN where a value stays. `places` say where each element's are."""
     findings = Findings(network.name)
     findings.extend(network.findings)
     elements = _placed(network.elements[kind], places)
@@ -77,8 +76,7 @@ def _merged(old: Column, cells: np.ndarray) -> Column:
 
 
 def _placed(elements: Elements, places: np.ndarray) -> Elements:
-    """Each changed element gets a record past those of the file, so that a fault in it names the new
-    place."""
+    """Each changed element gets a record past the file's, so that a fault in it names the new place."""
     changed, old, records = np.flatnonzero(places != ""), elements.origin, elements.records
     pairs = list(zip(records[changed].tolist(), places[changed].tolist(), strict=True))
     distinct, first = list(dict.fromkeys(pairs)), int(records.max(initial=0)) + 1

@@ -41,8 +41,7 @@ class Records:
         return np.array([field is not None for field in self.fields(name)], dtype=bool)
 
     def cells(self, name: str, default: float | None = None) -> np.ndarray:
-        """A field with no default is needed. Faults are raised at once, since all else would follow from
-        them."""
+        """A field with no default is needed. Faults are raised at once, since all else follows from them."""
 
         def cell(field: Any) -> float:
             try:

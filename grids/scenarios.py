@@ -58,8 +58,7 @@ def scaled(network: Network, copies: Mapping[str, Copies], load: Enclosure, weig
 
 @dataclass(frozen=True)
 class Shortage:
-    """An island, by the positions of its `buses`, whose load in MW passes all that its generators can
-    give."""
+    """An island, by the positions of its `buses`, whose load in MW passes all that its generators give."""
 
     buses: np.ndarray
     load: float

@@ -64,8 +64,7 @@ def _widest_second_order(program: Program) -> int:
 
 
 def linear_solver(program: Program) -> str:
-    """Without Hermitian cones the fill is not plain from the structure, and Clarabel's own count is
-    better."""
+    """Without Hermitian cones the structure does not show the fill, and Clarabel's own count is better."""
     orders = program.cones.hermitian
     return "auto" if not len(orders) else "faer" if orders.max() >= _PANELS else "qdldl"
 

@@ -22,8 +22,7 @@ from hullc.lowering.ir.box import FAR
 from hullc.lowering.ir.program import Program
 
 _POLISHES = 3
-# Columns may depend on each other, as those of two units at one bus do. This share of the diagonal allows for
-# it.
+# Columns may be dependent, as those of two units at one bus are. This share of the diagonal allows for it.
 _DAMPING = 1e-14
 # What a solver, or else rounding, leaves of a zero, as a share of the largest price.
 _NOISES = (1e-8, 1e-15)
@@ -42,8 +41,7 @@ def solve_with_far_limits(solve: Solver, program: Program, settings: Settings) -
 
 
 def _solve_near(solve: Solver, program: Program, settings: Settings) -> Solution:
-    """Without the far bounds and inequalities, whose duals are then zero; and with them if they turn out to
-    bind."""
+    """Without the far bounds and inequalities, whose duals are then zero; and with them if they bind."""
     cones, limits = program.cones, np.abs(np.concatenate([program.b, program.lower, program.upper]))
     limits = limits[(limits > 0) & (limits < np.inf)]
     # Where most limits are large, that is the program's own scale.

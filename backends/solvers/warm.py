@@ -1,5 +1,4 @@
-"""A linear program from the basis of a similar one, by HiGHS's dual simplex method. `auto` uses it for
-nodes."""
+"""A linear program from a similar one's basis, by HiGHS's dual simplex method. `auto` uses it for nodes."""
 
 from __future__ import annotations
 

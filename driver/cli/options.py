@@ -106,8 +106,7 @@ def _params(settings: Iterable[str]) -> dict[str, str]:
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer wants a parameter for each option, so a parameter that is a dataclass is spread into its
-    fields."""
+    """Typer wants a parameter for each option, so one that is a dataclass is spread into its fields."""
     declared = signature(command, eval_str=True).parameters
     groups = {
         name: signature(parameter.annotation, eval_str=True).parameters

@@ -117,8 +117,7 @@ class Join:
         return [general[rows.original], single[rows.kept]]
 
     def complete(self, column: Column, before: np.ndarray | None = None) -> np.ndarray:
-        """The column, over what it held `before`. Only a number with a default may be left without a
-        value."""
+        """The column, over what it held `before`. Only a number with a default may lack a value."""
         values = self.cells[column.name]
         values = values if before is None else np.where(np.isnan(values), before, values)
         if (column.table or column.default is None) and (absent := np.isnan(values)).any():

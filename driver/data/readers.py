@@ -59,8 +59,7 @@ def _grid(source: Any, request: Request) -> Dataset:
 
 @dataclass(frozen=True)
 class _Tables:
-    """A reader in two stages: `find` gathers raw tables from what is `opened`, and then their cells are
-    read."""
+    """A reader in two stages: `find` gathers raw tables from what is `opened`, then their cells are read."""
 
     find: Callable[[Gathered, Any], None]
     opened: Callable[[Any], object]

@@ -52,8 +52,7 @@ class DataDigests:
         return True
 
     def _large_errors(self, key: str) -> list[tuple[int, float]]:
-        """Those of a computed column that have cancelled, by row. Smaller ones are as a cell's last
-        digits."""
+        """Those of a computed column that have cancelled, by row. Smaller ones are like a last digit."""
         name, _, column = key.partition(".")
         table = self._data.tables.get(name)
         if table is None or column not in table.errors:

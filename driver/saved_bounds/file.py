@@ -63,8 +63,7 @@ def write_bounds(path: Path, compiled: Compiled, box: Box, cutoff: float) -> Non
 
 
 def _objective_has_domain(problem: Problem) -> bool:
-    """A logarithm, root or pole in the objective limits its argument, so even bounds with no cutoff rest on
-    it."""
+    """A log, root or pole in the objective limits its argument, so even bounds with no cutoff rest on it."""
     inside = reach(problem.atoms, ~problem.objective.cost.is_zero, residues=True)
     return any(has_limited_domain(atoms.kind) and inside[atoms.columns].any() for atoms in problem.atoms)
 

@@ -120,8 +120,7 @@ class Incumbent:
         with np.errstate(invalid="ignore"):
             thin = exact.is_variable & (upper - lower <= _NO_ROOM * np.maximum(np.abs(upper), self.units))
         thin = np.flatnonzero(thin & np.isfinite(upper - lower))
-        # A short decimal in the range is likely to be the value on paper, which may be at the edge of a
-        # domain.
+        # A short decimal in the range is likely the value on paper, which may be at a domain's edge.
         middle = (lower[thin] + upper[thin]) / 2
         short = np.round(middle, 8) + 0.0
         values = np.where((lower[thin] <= short) & (short <= upper[thin]), short, middle)
@@ -183,8 +182,7 @@ class Incumbent:
     def _improve_rest(
         self, clock: Clock, guess: np.ndarray, steering: np.ndarray | None, box: Box | None
     ) -> np.ndarray | None:
-        """With each integer fixed at the nearest whole number. Where that fixes all else, Ipopt is not
-        needed."""
+        """With each integer fixed at the nearest whole number. If that fixes all else, Ipopt is skipped."""
         exact, point = self.exact, self.completed(guess)
         if exact.is_variable.sum() == len(exact.integers):
             return self.checked(point)

@@ -1,5 +1,4 @@
-"""The moves of a local search over integers: one of them by one, with a second if rows of integers need
-it."""
+"""The moves of a local search over integers: one of them by one, and a second if their rows need it."""
 
 from __future__ import annotations
 

@@ -50,8 +50,7 @@ def _falls_short(program: Program, outcome: Outcome) -> bool:
 
 
 def _without(relaxation: Relaxation, statements: list[int]) -> tuple[Program, np.ndarray]:
-    """The program without those statements, but for the envelopes that others share; and the rows it
-    keeps."""
+    """The program without those statements, but for the envelopes that others share; and its rows."""
     problem, program, cones = relaxation.problem, relaxation.program, relaxation.program.cones
     statement, _, part, _ = relaxation.origin.T
     entries, theirs = abs(program.A), np.isin(statement, statements)

@@ -100,8 +100,7 @@ def possible_splits(
 
 
 def _away_from_ends(at: np.ndarray, box: Box) -> np.ndarray:
-    """Where to split an unbounded range: at the point, or far enough from the one end to gain on the
-    other."""
+    """Where to split an unbounded range: at the point, or far enough from one end to gain on the other."""
     near_lower, near_upper = at - box.lower < 1 + np.abs(at) / 2, box.upper - at < 1 + np.abs(at) / 2
     return at + np.where(near_lower, 1.0, np.where(near_upper, -1.0, 0.0)) * (1 + np.abs(at))
 
@@ -117,8 +116,7 @@ class PseudoCosts:
         self._all_gains, self._all_amounts = np.zeros(2), np.zeros(2)
 
     def best(self, splits: Splits, most: int) -> list[int]:
-        """Places among the splits: the most promising, and with it up to `most` in all that are still
-        untried."""
+        """Places among the splits: the most promising, and untried ones up to `most` in all."""
         columns, kinds = splits.columns, self._kinds[splits.columns]
         mean = ((self._all_gains + 1e-300) / (self._all_amounts + 1e-300))[kinds, None]
         amounts = self._amounts[columns]

@@ -22,8 +22,10 @@ _TERMS, _SHOWN = 6, 8
 
 
 class Member(TypedDict):
-    """A "bound" is declared with its variable, and a "limit" is a row of one term. `value` is the right
-    side."""
+    """A "bound" is declared with its variable, and a "limit" is a row of one term.
+
+    `value` is the right side.
+    """
 
     kind: Literal["bound", "limit", "row"]
     name: str
@@ -99,8 +101,7 @@ def _relation(rows: Rows, place: int, names: Names) -> tuple[str, float]:
 
 
 def _elements(problem: Problem, scope: Scope, frame: Frame, position: int) -> list[str]:
-    """Those of its indices that are rows of tables. A Hermitian variable has two indices over its one
-    table."""
+    """Those of its indices that are rows of tables. A Hermitian variable has two over its one table."""
     tables = scope.tables if len(scope.tables) == len(frame.indices) else scope.tables * 2
     rows = zip(tables, frame.indices, strict=True)
     return list(
@@ -109,8 +110,7 @@ def _elements(problem: Problem, scope: Scope, frame: Frame, position: int) -> li
 
 
 def _element(problem: Problem, name: str, row: int) -> str:
-    """`branch 3 (from 1, to 2)`: with its references to the first table that it refers to, which say where it
-    is."""
+    """`branch 3 (from 1, to 2)`: its references to the first table that it refers to say where it is."""
     tables = problem.reading.data.tables
     table, declared = tables[name], problem.plan.all_tables[name].columns
     references = [column for column in declared if column.table in tables and column.name in table.columns]

@@ -98,8 +98,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Case:
-    """`fields` are those of the case, and `variables` all that its file holds. The rows are all the
-    file's."""
+    """`fields` are the case's, and `variables` all that its file holds. The rows are all the file's."""
 
     variables: dict[str, Value]
     fields: dict[str, Value]

@@ -78,8 +78,7 @@ class _Reader:
         self._state_buses()
 
     def _bus_names(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each row, and the rows that have one. A bus that pandapower has made is named by its
-        element."""
+        """For each row, and the rows that have one. A bus that pandapower made is named by its element."""
         prepared, index = self._prepared, self._tables["bus"].frame.index.to_numpy()
         names = np.full(len(prepared.bus), "", dtype=object)
         for end, rows in self._ends.items():

@@ -19,8 +19,7 @@ _PIECEWISE = 1
 
 
 class Prices:
-    """`_terms` and `_points` are as `listed_costs` takes them: for each generator, and again for reactive
-    power."""
+    """`_terms` and `_points` are as `listed_costs` takes them: by generator, and again for reactive power."""
 
     def __init__(self, prepared: Prepared, findings: Findings) -> None:
         net, self._findings, self._count = prepared.net, findings, len(prepared.gen)
@@ -96,8 +95,7 @@ class Prices:
 
 
 def _linear_beside_curves(prepared: Prepared, findings: Findings) -> dict[int, float]:
-    """The slopes, by generator. pandapower draws these as curves between the limits, which may be one
-    point."""
+    """The slopes, by generator. pandapower draws these as curves between the limits, which may coincide."""
     from pandapower.opf.make_objective import _map_costs_to_gen
 
     net = prepared.net
@@ -112,8 +110,7 @@ def _linear_beside_curves(prepared: Prepared, findings: Findings) -> dict[int, f
 
 
 def _state_signs(prepared: Prepared, findings: Findings) -> None:
-    """pandapower negates a drawing unit's whole cost with its power, which is right only for a cost in
-    proportion."""
+    """pandapower negates a drawing unit's whole cost with its power, which suits only a proportional cost."""
     poly, pwl = prepared.net.poly_cost, prepared.net.pwl_cost
     even = poly[["cp0_eur", "cp2_eur_per_mw2", "cq0_eur", "cq2_eur_per_mvar2"]].to_numpy().any(axis=1)
     kinked = np.array([len(points) > 1 for points in pwl.points], dtype=bool)

@@ -74,8 +74,7 @@ class _Lines:
         return span
 
     def next(self, blank: bool = False) -> _Line | None:
-        """A line that is `blank` counts only inside a record, where it gives all its fields their
-        defaults."""
+        """A `blank` line counts only inside a record, where it gives all its fields their defaults."""
         while span := self.text():
             if not (text := span.text.strip()).startswith("@!"):
                 fields = [field for field, comma in _FIELD.findall(text) if field or comma]

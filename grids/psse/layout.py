@@ -25,8 +25,7 @@ KEYS = {
 
 
 def sections(version: int) -> dict[str, list[str]]:
-    """In the file's order, each with the fields on each line of a record. "..." stands for more that are not
-    read.
+    """In the file's order, each with the fields on each line of a record. "..." stands for more, unread.
 
     The first rating is called RATE in all versions. A transformer's lines are those of three windings.
     """

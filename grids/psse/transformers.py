@@ -80,8 +80,7 @@ class Transformers:
         return Enclosure.where(needed & (rated.value > 0), rated, self._base)
 
     def _impedance(self, pair: str) -> tuple[Enclosure, Enclosure]:
-        """CZ = 1 gives R and X on the system's base, 2 on the pair's own, and 3 the load loss in W and
-        |Z|."""
+        """CZ = 1 gives R and X on the system's base, 2 on the pair's, and 3 the load loss in W and |Z|."""
         r, x = self._records.enclosure(f"R{pair}", 0), self._records.enclosure(f"X{pair}")
         rated, by_loss = self._rated_power(pair, self._cz > 1), self._cz == 3
         r = Enclosure.where(by_loss, r / 1e6 / rated, r)

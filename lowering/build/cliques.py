@@ -26,8 +26,7 @@ SIZES = (18, 12, 8, 6, 5, 4, 3)
 
 @dataclass(frozen=True)
 class CliqueBudget:
-    """Limits on the sum of (2 n^2)^3 over the blocks, which is about the work of a step for blocks of order
-    n.
+    """Limits on the sum of (2 n^2)^3 over the blocks, of order n, which is about the work of a step.
 
     The cliques are kept whole if their sum is within `whole`. Otherwise the size is the largest that keeps it
     within `split`: once cliques are split, larger blocks gain little. The blocks hold under any budget.

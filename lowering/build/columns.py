@@ -156,8 +156,7 @@ class Columns:
 
 
 def _affine_keys(terms: Coefficients, constant: Enclosure, identities: np.ndarray) -> np.ndarray:
-    """Per line: the column and coefficient of its first two terms, its constant, and its identity or 0 if
-    exact."""
+    """Per line: columns and coefficients of its first two terms, constant, and identity or 0 if exact."""
     signed = terms.signed
     keys, lengths = np.zeros((len(terms), 4)), np.diff(signed.starts)
     for place in (0, 1):

@@ -17,8 +17,7 @@ from hullc.lowering.ir.rows import Rows
 
 
 def on_log_sums(rows: Rows, problem: Problem, auxiliaries: Auxiliaries) -> Rows:
-    """The rows, with a `logsum` for each log(c + sum(a exp u)) that an inequality or the objective holds
-    down.
+    """The rows, with a `logsum` for each log(c + sum(a exp u)) held down by an inequality or the objective.
 
     With c >= 0 and every a > 0, its arguments are the u + log a, and log c unless c is zero.
     """

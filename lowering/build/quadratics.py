@@ -30,8 +30,7 @@ _LEFTOVER = 2.0**-40
 
 @dataclass(frozen=True)
 class _Quadratic:
-    """A connected block of a row: its `entries` there, and where each stands in the matrix over
-    `variables`."""
+    """A connected block of a row: its `entries` there, and their places in the matrix over `variables`."""
 
     entries: np.ndarray
     variables: np.ndarray
@@ -204,8 +203,7 @@ def _nearly_singular(matrix: np.ndarray, errors: np.ndarray) -> _Squares | None:
 
 
 def _eliminated(matrix: np.ndarray, negligible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weights and forms by symmetric elimination on fractions, passing over pivots that are not above
-    those."""
+    """Weights and forms by symmetric elimination on fractions, passing over pivots not above those."""
     rest, weights, forms = matrix.copy(), [], []
     for pivot in range(len(matrix)):
         if rest[pivot, pivot] > negligible[pivot]:

@@ -87,8 +87,7 @@ def _shifted(
     step: int,
     auxiliaries: Auxiliaries,
 ) -> Rows:
-    """`entries` has the a y^2 and the b x in the rows, `roots` the y, and `pivots` the f x among the
-    `parts`."""
+    """`entries` has the a y^2 and the b x in the rows, `roots` the y, and `pivots` the f x in `parts`."""
     columns, terms, count = auxiliaries.columns, rows.coefficients, len(roots)
     lines, weights = terms.rows[entries[0]], terms.entries[entries[0]]
     slopes = terms.entries[entries[1]] / parts.entries[pivots]

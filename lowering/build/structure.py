@@ -54,8 +54,7 @@ def _widened(box: Box, added: int) -> Box:
 
 
 def _unbounded(problem: Problem) -> np.ndarray:
-    """The columns that may lack a bound, as far as declarations and rows of one term tell. It is only a
-    guide."""
+    """A guide to the columns that may lack a bound, as far as declarations and rows of one term tell."""
     single = problem.rows.only(problem.rows.lengths == 1)
     columns, rising = single.signed.columns, single.signed.entries.value > 0
     below, above = np.isinf(problem.box.lower), np.isinf(problem.box.upper)

@@ -149,8 +149,7 @@ class _Maker:
         return self.store.affine(terms, Enclosure.exact(np.zeros(len(lines))), 0 * lines, cases)
 
     def _product(self, factors: np.ndarray, cases: np.ndarray, jointly: bool) -> np.ndarray:
-        """With `jointly`, those of a statement with no indices are encoded together with the model's
-        others."""
+        """With `jointly`, those of a statement with no indices are encoded with the model's others."""
         made, numbers = self.store.product(factors, cases), self.cases[cases, 0]
         for number in np.unique(numbers).tolist():
             statement, chosen = self.statements[number], numbers == number

@@ -74,8 +74,7 @@ def _is_compound(steps: np.ndarray, degree: np.ndarray) -> np.ndarray:
 
 
 def on_univariate_sums(rows: Rows, atoms: Sequence[Atoms], traits: Traits, auxiliaries: Auxiliaries) -> Rows:
-    """The rows, with one new column in place of the terms that share a base. A possible cone keeps its
-    shape."""
+    """The rows, with one new column for the terms that share a base. A possible cone keeps its shape."""
     columns, terms = auxiliaries.columns, rows.coefficients
     dependence = _Dependence.of(atoms, columns.size, traits)
     left, right = columns.quadratic(terms.columns)

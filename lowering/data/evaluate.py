@@ -245,8 +245,7 @@ class Evaluator:
         return self._compare(term, frame, operands) if isinstance(term, Compare) else _apply(term, operands)
 
     def _logic(self, term: Logic, frame: Frame, state: State | None) -> Enclosure:
-        """An operand is evaluated only for the elements that the earlier ones leave open, so they guard
-        it."""
+        """An operand is evaluated only for the elements that earlier ones leave open, so they guard it."""
         settles = term.operator == "or"
         value, error = np.full(frame.size, not settles), np.zeros(frame.size)
         for arg in term.args:

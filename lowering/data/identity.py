@@ -47,8 +47,7 @@ class Identities:
         return self._known[term, frame]
 
     def of_rows(self, pattern: Pattern, sign: int = 1, constants: bool = True) -> np.ndarray:
-        """Of each instance's polynomial times a sign: the same summands, in any order, on the same
-        columns."""
+        """Of each instance's polynomial times a sign: the same summands on the same columns, in any order."""
         instances, summands = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
         for entry in (entry for entry in pattern.entries if constants or entry.columns is not None):
             numbers = sign * self.of_term(entry.coefficient, entry.frame)
@@ -61,8 +60,7 @@ class Identities:
         return self.of(kind, np.abs(values)) * np.sign(np.nan_to_num(values, nan=1.0)).astype(np.int64)
 
     def _of_decimals(self, cells: np.ndarray, source: Hashable, places: np.ndarray) -> np.ndarray:
-        """By their doubles. Near underflow even short decimals share one, so there by where they were
-        read."""
+        """By their doubles; but by where they were read near underflow, where short decimals share one."""
         identities, tiny = self._signed("cell", cells), np.abs(cells) <= UNDERFLOW
         return np.where(tiny, self.of(("read", source), places), identities) if tiny.any() else identities
 

@@ -88,8 +88,7 @@ class Sets:
 
 
 def _join_sides(binder: Scope, test: Term) -> list[list[Term]]:
-    """If the test is an `or` of equalities between the binder's row and outer indices: each one's two
-    sides."""
+    """If the test is an `or` of equalities between the binder's row and outer indices: the sides of each."""
     options = test.args if isinstance(test, Logic) and test.operator == "or" else (test,)
     if not (binder.table and binder.levels > 1) or test.reduces:
         return []

@@ -79,8 +79,7 @@ def hermitian_lines(matrices: np.ndarray, *, dual: bool = False) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Errors:
-    """How far a program's numbers may be from those on paper, beyond the share that every proof allows
-    for."""
+    """How far a program's numbers may be from those on paper, beyond the share that every proof allows."""
 
     A: sparse.csr_array | None = None
     b: np.ndarray | float = 0.0

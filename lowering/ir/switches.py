@@ -100,8 +100,7 @@ class Switches:
         )
 
     def applied(self, rows: Rows, width: int) -> Rows:
-        """Each row of a `when` statement times its s. One with no finite limit is left for `binding` to
-        drop."""
+        """Each row of a `when` statement times its s. One with no finite limit is left for `binding`."""
         chosen = (self.first_case[rows.statement] >= 0) & np.isfinite(rows.rhs)
         if not chosen.any():
             return rows

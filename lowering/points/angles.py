@@ -8,8 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from hullc.lowering.ir.variables import Hermitian
 
-# An entry that no equation reads still has this share of the largest weight, so that every angle is tied
-# down.
+# An entry that no equation reads still has this share of the largest weight, which ties every angle down.
 _LEAST_WEIGHT = 1e-8
 
 

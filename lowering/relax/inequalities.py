@@ -66,8 +66,8 @@ class Inequalities:
         # The first term is the error of a plain sum, of as many terms as the row has and a few more.
         rounding = ROUNDOFF * (np.diff(terms.starts) + 4) * (terms.total(np.abs(least)) + np.abs(paid.limit))
         room = (paid.limit - terms.total(least) + rounding)[terms.rows] + least
-        # So sign(a) x <= room / |a|, which is greatest for the least |a| if room > 0, and else for the
-        # greatest.
+        # So sign(a) x <= room / |a|.
+        # That is greatest for the least |a| if room > 0, and otherwise for the greatest |a|.
         reach = room / (np.abs(values) - np.sign(room) * errors)
         reach = np.where(np.abs(reach) < UNDERFLOW, UNDERFLOW * (room > 0), reach)
         usable = (terms.total(unbounded)[terms.rows] == unbounded) & (np.abs(reach) < largest)

@@ -287,8 +287,7 @@ def _state_bounds(rows: Rows, box: Box) -> bool:
     if (~single & ((limit.upper < 0) | (short.equal & (limit.lower > 0)))).any():
         raise EmptyBoxError
     columns, factors, equal = short.signed.columns, short.signed.entries, short.equal[single]
-    # A factor of 1 leaves the bound as sharp as a declared one. After a division it is padded like any
-    # result.
+    # A factor of 1 leaves the bound as sharp as a declared one. A quotient is padded like any result.
     is_unit = (np.abs(factors.value) == 1) & (factors.error == 0)
     bound = Enclosure.where(
         is_unit, Enclosure(limit.value[single] * factors.value, limit.errors[single]), limit[single] / factors

@@ -50,8 +50,7 @@ def separate(relaxation: Relaxation, x: np.ndarray, held_back: Rows, refinement:
 
 
 def thinned(refinement: Refinement, relaxation: Relaxation, x: np.ndarray) -> Refinement:
-    """Without the cuts that a part of the box is unlikely to need. Separation brings back any that it
-    does."""
+    """Without the cuts that a part of the box is unlikely to need. Separation brings back any it does."""
     pools, lifting = dict(refinement.pools), relaxation.problem.lifting
     for key, pool in refinement.pools.items():
         lines = pool[:, 0].astype(np.int64)

@@ -1,5 +1,4 @@
-"""Bounds that are too far away to be of use: a limit of 1e9 that stands for none, or what dividing by 1e-9
-gives.
+"""Bounds too far away to be of use: a limit of 1e9 that stands for none, or what dividing by 1e-9 gives.
 
 Envelopes on such a box are weak and badly scaled, and a proof pays for its width. The rows often imply much
 less.

@@ -72,8 +72,7 @@ class Needs:
         self.under[columns] = self.over[columns] = True
 
     def pass_on(self, sums: np.ndarray, terms: Coefficients, by_sign: np.ndarray) -> None:
-        """From sums to the columns of their defining rows: both sides, or with `by_sign` those that the sum
-        has."""
+        """From sums to their defining rows' columns: both sides, or with `by_sign` those that the sum has."""
         both, rising, sums = ~by_sign[terms.rows], terms.entries.value > 0, sums[terms.rows]
         under, over, inner = self.under[sums], self.over[sums], terms.columns != sums
         self.under[terms.columns[both | inner & np.where(rising, under, over)]] = True
@@ -138,8 +137,7 @@ class Rule(ABC):
         raise NotImplementedError
 
     def anchor(self, parameter: Enclosure) -> np.ndarray:
-        """Arguments, each 0 or 1, at which it is smooth and is exactly 0 or 1. A `when` row that is off has
-        those."""
+        """For a `when` row that is off: arguments, each 0 or 1, at which it is smooth and exactly 0 or 1."""
         return np.zeros(1)
 
     def needs_box(self, site: Site) -> np.ndarray:

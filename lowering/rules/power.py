@@ -29,8 +29,7 @@ class Power(Curve):
     name = "power"
 
     def value(self, arguments: Sequence[Any], parameter: np.ndarray, library: Any) -> Any:
-        # The constant keeps a root's derivatives finite for a local solver, where its argument is fixed at
-        # zero.
+        # The constant keeps a root's derivatives finite for a local solver, at an argument fixed at zero.
         return (arguments[0] if library is np else arguments[0] + 1e-100) ** parameter
 
     def slope(self, x: np.ndarray, parameter: np.ndarray) -> np.ndarray:
@@ -74,8 +73,7 @@ class Power(Curve):
         return np.where(even & (lower[:, 0] < 0) & (upper[:, 0] > 0), 0.0, least), most
 
     def narrow(self, z: Interval, lower: np.ndarray, upper: np.ndarray, parameter: np.ndarray) -> Interval:
-        """|x| = |z|^(1/p). An odd power also gives x the sign of z, and a fractional one makes it
-        positive."""
+        """|x| = |z|^(1/p). An odd power also gives x the sign of z; a fractional one makes it positive."""
         roots = [side ** (1 / parameter) for side in magnitudes(*z)]
         least, most = np.minimum(*roots) * (1 - _ROOT_ERROR), np.maximum(*roots) * (1 + _ROOT_ERROR)
         # A root may have underflowed. Only that of zero is zero.

@@ -42,8 +42,7 @@ def near_radius(anchors: np.ndarray) -> np.ndarray:
 
 
 def bound_cells(formulas: Formulas, knots: np.ndarray, anchors: np.ndarray) -> Cells:
-    """Each base has a line of `knots`, of which only the least and the greatest may be infinite, and of
-    `anchors`."""
+    """Each base has a line of `anchors`, and one of `knots`. Only the outermost knots may be infinite."""
     lower, upper, radius = (
         knots.min(axis=1, keepdims=True),
         knots.max(axis=1, keepdims=True),
@@ -85,8 +84,7 @@ def bound_cells(formulas: Formulas, knots: np.ndarray, anchors: np.ndarray) -> C
 
 
 def _lowest(best: np.ndarray, offers: list[np.ndarray], first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """Of valid parabolas, the one that is lowest on average between these t. An infinite end counts as
-    far."""
+    """Of valid parabolas, the lowest on average between these t. An infinite end counts as far."""
     first, last = first.clip(-1e100), last.clip(None, 1e100)
     moments = np.stack([np.ones(first.shape), (first + last) / 2, (first**2 + first * last + last**2) / 3])[
         :, None
@@ -105,8 +103,7 @@ def _sides(jet: np.ndarray, which: int) -> np.ndarray:
 
 
 def _taylor(on_cell: np.ndarray, at_centre: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """Height, slope and bend, for |t| <= reach. Taking one slope for all of f'(c) costs their spread times
-    that."""
+    """Height, slope and bend, for |t| <= reach. One slope for all of f'(c) costs their spread times reach."""
     lower, upper = order(at_centre, 1)
     height = up(_sides(at_centre, 0) + up(up(upper - lower) * reach + UNDERFLOW))
     smooth = (on_cell[ROUGH] == 0) & (at_centre[ROUGH] == 0) & (reach < np.inf)

@@ -104,8 +104,7 @@ def _sheets_of(pieces: Pieces, over: np.ndarray, under: np.ndarray) -> np.ndarra
 
 
 def emit_envelopes(emit: Emitter, pieces: Pieces, box: Box, needs: Needs, pool: np.ndarray | None) -> None:
-    """For the sides that are needed. A line of the pool is left out if it is steeper than the sheet ever
-    is."""
+    """For the sides that are needed. A line of the pool is left out if the sheet is never so steep."""
     if not len(numbers := _sheets_of(pieces, needs.over, needs.under)):
         return
     sheets = _Sheets(pieces, numbers, box)

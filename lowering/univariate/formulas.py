@@ -49,8 +49,7 @@ class Values:
 
 
 class Formulas:
-    """The expressions `lines`. `bases` has their bases once each, and `base` the place there of each
-    one's."""
+    """The expressions `lines`. `bases` has their bases once each, and `base` each one's place there."""
 
     def __init__(self, univariates: Univariates, lines: np.ndarray) -> None:
         self.lines, self._base_of = lines, univariates.base_of
@@ -80,8 +79,7 @@ class Formulas:
         return np.concatenate(places), np.concatenate(zeros)
 
     def evaluate(self, arithmetic: Arithmetic, origin: np.ndarray, offset: np.ndarray) -> Values:
-        """Where each base is origin + offset. In a x + b, the part a origin + b is then free to be exactly
-        0."""
+        """Where each base is origin + offset. In a x + b, the part a origin + b can then be exactly 0."""
         count, cells = origin.shape
         values = np.empty((len(offset), self._count, cells))
         values[:, :count] = _sum(arithmetic, [arithmetic.constant((origin, origin)), offset])

@@ -49,8 +49,7 @@ def _above_all(b: np.ndarray, q: np.ndarray) -> Monomial:
 
 
 def _below_sums(a: np.ndarray, p: np.ndarray, starts: np.ndarray) -> Monomial:
-    """At the greatest exponent. A weaker term that is negative is raised to that, and a positive one
-    dropped."""
+    """At the greatest exponent. A weaker term is raised to that if negative, and dropped if positive."""
     top = np.maximum.reduceat(np.where(a == 0, -_STEEPEST, p), starts)
     leading = p == np.repeat(top, np.diff(starts, append=len(a)), axis=0)
     return least_sums(np.where(leading, a, np.minimum(a, 0.0)), starts), top
@@ -108,8 +107,7 @@ def _magnitudes(u: np.ndarray) -> tuple[Monomial, Monomial]:
 
 
 def _power(u: np.ndarray, exponent: Enclosure) -> np.ndarray:
-    """|u|^e lies between the powers of the bounds on |u|, and (m s^p)^e = m^e s^(p e). An odd power keeps the
-    sign.
+    """|u|^e lies between the powers of the bounds on |u|, and (m s^p)^e = m^e s^(p e). Odd powers keep signs.
 
     Where the coefficients are in order, the least of their powers is that of the lower bound if e > 0.
     """

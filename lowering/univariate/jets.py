@@ -58,8 +58,7 @@ class Jets:
         return _jet(parts[0], plus(parts[1], parts[2]), second, np.maximum(u[ROUGH], v[ROUGH]))
 
     def call(self, kind: str, arguments: Sequence[np.ndarray], parameter: Enclosure) -> np.ndarray:
-        """g(u)' = g' u', and g(u)'' = g'' u'^2 + g' u''. A function with no derivatives here is just
-        rough."""
+        """g(u)' = g' u', and g(u)'' = g'' u'^2 + g' u''. A function with no derivatives here is rough."""
         u, ranges = arguments[0], [order(argument, 0) for argument in arguments]
         value = range_of(kind, ranges, parameter)
         unknown = _jet(value, value, value, np.ones(value[0].shape))

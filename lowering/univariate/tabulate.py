@@ -93,8 +93,7 @@ def _anchors(formulas: Formulas, lower: np.ndarray, upper: np.ndarray) -> np.nda
 
 
 def _new_knots(cells: Cells, base: np.ndarray, size: np.ndarray, count: int) -> np.ndarray:
-    """Spread by the cells' claims. Within a cell, they are even in the logarithm of the distance from its
-    origin."""
+    """Spread by the cells' claims. Within a cell, evenly in the logarithm of the distance from its origin."""
     claims = np.zeros((len(size), cells.left.shape[1]))
     np.maximum.at(claims, base, _claims(cells, size[base]))
     totals = np.cumsum(_shares(claims + 1e-30), axis=1) + np.arange(len(size))[:, None]

@@ -209,8 +209,8 @@ class Hermitian(Batch):
         d = d * self._weights
         diagonal = d[:, :: self.order + 1]
         known = max(known, -float(diagonal.min()))
-        # No eigenvalue is further below their mean than this (Wolkowicz and Styan), which rules most cones
-        # out.
+        # No eigenvalue is further below their mean than this (Wolkowicz and Styan).
+        # That rules most cones out.
         mean = diagonal.sum(axis=1) / self.order
         spread = np.sqrt(np.abs(_dots(d, d) / self.order - mean**2) * (self.order - 1))
         near = d[spread - mean > known]

@@ -125,8 +125,7 @@ def _is_dual_ray(form: Standard, path: Path) -> bool:
 
 
 def _is_primal_ray(form: Standard, path: Path) -> bool:
-    """Whether x has gone so far downhill that, beside it, the rows have no limits and the cost no
-    curvature."""
+    """Whether x is so far downhill that, beside it, the rows have no limits and the cost no curvature."""
     fall = -float(form.cost @ path.x)
     if fall < 1e8:
         return False

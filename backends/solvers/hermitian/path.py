@@ -1,5 +1,4 @@
-"""A primal-dual point, and the steps that take it along the central path: Mehrotra's, from outside the
-rows."""
+"""A primal-dual point, and Mehrotra's steps, which take it along the central path from outside the rows."""
 
 from __future__ import annotations
 
@@ -78,8 +77,7 @@ class Path:
         dx, dy = np.split(direction.xy, [len(self.x)])
         self.x += primal * dx
         ds, linear = -self.primal_miss - self._form.A @ dx, cones.batches[0]
-        # A long row is not solved exactly. Its slack takes the change that was measured, and so stays
-        # positive.
+        # A long row is not solved exactly. Its slack takes the measured change, and so stays positive.
         ds[linear.span] = (target - direction.scaled)[linear.span] / linear.scaling[:, 0]
         self.s += primal * ds
         self.y += dual * dy

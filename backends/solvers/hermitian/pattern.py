@@ -1,5 +1,4 @@
-"""Where each number goes in the matrix of a step. Programs with the same entries share this, and its
-ordering.
+"""Where each number goes in the matrix of a step. Programs with the same entries share this and its ordering.
 
 The matrix is [[P + A' F' F A, B'], [B, -D]], of which the upper triangle is kept. Its border B has the
 equations, and the linear rows that are too long to condense.

@@ -1,5 +1,8 @@
-"""The operators of `.nl` by their codes. One that the language lacks is rewritten only by an identity that
-holds on its whole domain, and whose other side is defined nowhere else."""
+"""The operators of `.nl` by their codes.
+
+One that the language lacks is rewritten only by an identity that holds on its whole domain, and whose other
+side is defined nowhere else.
+"""
 
 from __future__ import annotations
 

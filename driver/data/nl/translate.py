@@ -134,8 +134,7 @@ class _Writer:
             )
             sense, known = "maximize" if body.maximize else "minimize", len(self.formulas.shared)
             statements.append(self._statement(f"{sense} {name}{self.where}: {self._formula(body)}"))
-            # A part set aside limits the variables to its domain, so the next objective cannot use this
-            # one's.
+            # A part set aside limits the variables to its domain, so the next objective cannot reuse it.
             while len(self.formulas.shared) > known:
                 self.formulas.shared.popitem()
         return statements
