@@ -38,7 +38,7 @@ def without_rows_of(program: Program, z: np.ndarray, columns: np.ndarray) -> np.
     pattern.eliminate_zeros()
     _, component = sparse.csgraph.connected_components(pattern.T @ pattern, directed=False)
     touched = pattern @ np.isin(component, component[columns]).astype(float) > 0
-    return np.where(_whole_cones(program, touched), 0.0, z)
+    return np.where(program.cones.spread(touched), 0.0, z)
 
 
 def without_faint_rows(program: Program, z: np.ndarray) -> np.ndarray:
@@ -51,14 +51,7 @@ def without_faint_rows(program: Program, z: np.ndarray) -> np.ndarray:
     weights = np.abs(z) * (entries @ np.ones(len(program.cost)))
     strong = weights > _FAINT * max(np.abs(program.cost).max(initial=0.0), np.abs(z).max(initial=0.0))
     unbounded = entries @ np.isinf(program.implied_upper - program.implied_lower) > 0
-    return np.where(_whole_cones(program, unbounded) & ~_whole_cones(program, strong), 0.0, z)
-
-
-def _whole_cones(program: Program, marked: np.ndarray) -> np.ndarray:
-    """The marked rows, and the others of their cones."""
-    for rows in (*program.cones.second_order_rows(), *program.cones.hermitian_rows()):
-        marked[rows] = marked[rows].any(axis=1, keepdims=True)
-    return marked
+    return np.where(program.cones.spread(unbounded) & ~program.cones.spread(strong), 0.0, z)
 
 
 def corrected(

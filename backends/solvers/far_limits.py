@@ -19,7 +19,7 @@ from hullc.backends.residuals import Residuals
 from hullc.backends.solvers.interface import Settings, Solution, Solver
 from hullc.backends.solvers.rescaling import merit
 from hullc.lowering.ir.box import FAR
-from hullc.lowering.ir.program import Program
+from hullc.lowering.ir.program import Errors, Program
 
 _POLISHES = 3
 # Columns may be dependent, as those of two units at one bus are. This share of the diagonal allows for it.
@@ -49,26 +49,19 @@ def _solve_near(solve: Solver, program: Program, settings: Settings) -> Solution
         return solve(program, settings)
     withheld = program.b >= far
     withheld[: cones.zero] = withheld[cones.linear :] = False
-    kept = np.flatnonzero(~withheld)
-    near = Program(
-        program.A[kept],
-        program.b[kept],
-        replace(cones, nonnegative=cones.nonnegative - int(withheld.sum())),
-        program.cost,
-        program.quadratic,
-        program.offset,
-        np.where(program.lower <= -far, -np.inf, program.lower),
-        np.where(program.upper >= far, np.inf, program.upper),
-        program.implied_lower,
-        program.implied_upper,
-    )
+    near = replace(
+        program,
+        lower=np.where(program.lower <= -far, -np.inf, program.lower),
+        upper=np.where(program.upper >= far, np.inf, program.upper),
+        errors=Errors(),
+    ).with_rows(~withheld)
     if not withheld.any() and np.array_equal([near.lower, near.upper], [program.lower, program.upper]):
         return solve(program, settings)
     # A basis is of the whole program's rows.
     first = solve(near, replace(settings, start=None) if withheld.any() else settings)
     if first.z is not None:
         z = np.zeros(len(program.b))
-        z[kept] = first.z
+        z[~withheld] = first.z
         first = replace(first, z=z)
     if first.status in ("infeasible", "stopped") or _is_within(program, first, near, withheld):
         return first

@@ -63,16 +63,9 @@ def _is_extreme(program: Program) -> bool:
     if small.any():
         with np.errstate(all="ignore"):
             terms = entries.data * _sizes(program)[entries.col]
-            largest = _largest(terms, _blocks(program)[entries.row], len(program.b))
-            small &= terms > np.minimum(largest[_blocks(program)[entries.row]], 1.0) / _EXTREME
+            largest = _largest(terms, program.cones.of_rows[entries.row], len(program.b))
+            small &= terms > np.minimum(largest[program.cones.of_rows[entries.row]], 1.0) / _EXTREME
     return bool(small.any() or (entries.data > _EXTREME).any())
-
-
-def _blocks(program: Program) -> np.ndarray:
-    """Per row, the number of its cone, all of whose rows must be scaled alike."""
-    cones = program.cones
-    sizes = np.r_[np.ones(cones.linear), cones.second_order, cones.hermitian**2].astype(np.int64)
-    return np.repeat(np.arange(len(sizes)), sizes)
 
 
 def _largest(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
@@ -82,10 +75,10 @@ def _largest(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
 
 
 def _exponents(program: Program) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each nonzero entry: the logarithm of its size, its cone and its column."""
+    """For each nonzero entry: the logarithm of its size, its cone (whose rows scale alike) and its column."""
     entries = program.A.tocoo()
     used = entries.data != 0
-    return np.log2(np.abs(entries.data[used])), _blocks(program)[entries.row[used]], entries.col[used]
+    return np.log2(np.abs(entries.data[used])), program.cones.of_rows[entries.row[used]], entries.col[used]
 
 
 def _units_of_box(program: Program) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +109,7 @@ def _solve_in(
     """The solution in the program's units; None if the program overflows in the others."""
     rows, columns = (
         2.0 ** np.clip(np.round(exponents), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-        for exponents in (by_block[_blocks(program)], by_column)
+        for exponents in (by_block[program.cones.of_rows], by_column)
     )
     with np.errstate(over="ignore"):
         matrix = sparse.csr_array(program.A * rows[:, None] * columns)

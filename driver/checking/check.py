@@ -281,9 +281,7 @@ class _Tester:
     def _generated(self, relaxation: Relaxation, x: np.ndarray, box: Box | None = None) -> bool:
         program, values = relaxation.program, relaxation.to_program(x)
         statement, instance, _, block = relaxation.origin.T
-        unknown = abs(program.A) @ np.isnan(values) > 0
-        for rows in (*program.cones.second_order_rows(), *program.cones.hermitian_rows()):
-            unknown[rows] = unknown[rows].any(axis=1, keepdims=True)
+        unknown = program.cones.spread(abs(program.A) @ np.isnan(values) > 0)
         self.untested.update(statement[unknown].tolist())
         values = np.nan_to_num(values)
         misses = program.violations(values)

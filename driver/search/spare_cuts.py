@@ -13,7 +13,7 @@ import numpy as np
 
 from hullc.backends.certify import certify
 from hullc.lowering.ir.atoms import reach
-from hullc.lowering.ir.program import Cones, Program
+from hullc.lowering.ir.program import Program
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.points.scale import Scale
 from hullc.search.clock import Clock
@@ -58,30 +58,8 @@ def _without(relaxation: Relaxation, statements: list[int]) -> tuple[Program, np
     needed = reach(problem.atoms, relaxation.to_problem(used) == 1)
     foreign = ~np.pad(needed, (0, len(relaxation.columns)))[relaxation.columns]
     dropped = theirs & ((part >= 0) | (entries @ foreign > 0))
-    sizes = np.concatenate([np.ones(cones.linear, dtype=np.int64), cones.second_order, cones.hermitian**2])
-    kept = np.bincount(np.repeat(np.arange(len(sizes)), sizes), dropped, len(sizes)) == 0
-    zero, nonnegative, second_order, hermitian = np.split(
-        kept, np.cumsum([cones.zero, cones.nonnegative, len(cones.second_order)])
-    )
-    rows = np.flatnonzero(np.repeat(kept, sizes))
+    kept = ~cones.spread(dropped)
     # A column that is left in no row is pinned, or the solver would wander in it.
-    idle, rest = ~used & (np.ones(len(rows)) @ entries[rows] == 0), np.zeros(len(used))
-    errors = program.errors
-    return replace(
-        program,
-        A=program.A[rows],
-        b=program.b[rows],
-        cones=Cones(
-            int(zero.sum()),
-            int(nonnegative.sum()),
-            cones.second_order[second_order],
-            cones.hermitian[hermitian],
-        ),
-        lower=np.where(idle, rest, program.lower),
-        upper=np.where(idle, rest, program.upper),
-        errors=replace(
-            errors,
-            A=None if errors.A is None else errors.A[rows],
-            b=np.broadcast_to(errors.b, program.b.shape)[rows],
-        ),
-    ), rows
+    idle = ~used & (kept @ entries == 0)
+    lower, upper = np.where(idle, 0.0, program.lower), np.where(idle, 0.0, program.upper)
+    return replace(program.with_rows(kept), lower=lower, upper=upper), np.flatnonzero(kept)

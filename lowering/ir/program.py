@@ -42,6 +42,35 @@ class Cones:
     def rows(self) -> int:
         return self.scalar + int((self.hermitian**2).sum())
 
+    @property
+    def sizes(self) -> np.ndarray:
+        """The rows that each cone takes. A linear row counts as a cone of its own, here and below."""
+        return np.concatenate([np.ones(self.linear, dtype=np.int64), self.second_order, self.hermitian**2])
+
+    @property
+    def of_rows(self) -> np.ndarray:
+        """The number of each row's cone."""
+        sizes = self.sizes
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def spread(self, marked: np.ndarray) -> np.ndarray:
+        """The marked rows, and the others of their cones."""
+        of_rows = self.of_rows
+        return np.bincount(of_rows, marked)[of_rows] > 0
+
+    def only(self, kept: np.ndarray) -> Cones:
+        """Those whose rows are marked, each either all or not at all."""
+        sizes = self.sizes
+        zero, nonnegative, second_order, hermitian = np.split(
+            kept[np.cumsum(sizes) - sizes], np.cumsum([self.zero, self.nonnegative, len(self.second_order)])
+        )
+        return Cones(
+            int(zero.sum()),
+            int(nonnegative.sum()),
+            self.second_order[second_order],
+            self.hermitian[hermitian],
+        )
+
     def second_order_rows(self) -> Iterator[np.ndarray]:
         """For each size in turn, the row numbers of the cones of that size, one cone to a line."""
         return _rows_by_size(self.second_order, self.linear)
@@ -132,6 +161,16 @@ class Program:
         """The same rows, with an exact linear objective."""
         errors = replace(self.errors, cost=0.0, offset=0.0)
         return replace(self, cost=cost, quadratic=np.zeros(len(cost)), offset=0.0, errors=errors)
+
+    def with_rows(self, kept: np.ndarray) -> Program:
+        """A relaxation of this one: only the marked rows, which must make whole cones."""
+        rows, errors = np.flatnonzero(kept), self.errors
+        errors = replace(
+            errors,
+            A=None if errors.A is None else errors.A[rows],
+            b=np.broadcast_to(errors.b, self.b.shape)[rows],
+        )
+        return replace(self, A=self.A[rows], b=self.b[rows], cones=self.cones.only(kept), errors=errors)
 
     def objective(self, x: np.ndarray) -> float:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from hullc.lowering.ir.blocks import CUTOFF
-from hullc.lowering.ir.program import Cones, Program
+from hullc.lowering.ir.program import Program
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.relax.hermitian import CLIQUE
 
@@ -29,7 +29,7 @@ def instance_incidence(relaxation: Relaxation) -> tuple[np.ndarray, sparse.csr_a
     statement, instance, _, block = relaxation.origin.T
     keys = statement << 32 | instance + 1
     alone = np.array([block.made_by in (CLIQUE, CUTOFF) for block in relaxation.blocks], dtype=bool)[block]
-    keys = np.where(alone, -1 - _cone_of_rows(relaxation.program.cones), keys)
+    keys = np.where(alone, -1 - relaxation.program.cones.of_rows, keys)
     units = np.unique(keys, return_inverse=True)[1]
     matrix = relaxation.program.A
     places = np.repeat(units, np.diff(matrix.indptr)), matrix.indices
@@ -38,11 +38,6 @@ def instance_incidence(relaxation: Relaxation) -> tuple[np.ndarray, sparse.csr_a
     )
     incidence.data[:] = 1.0
     return units, incidence
-
-
-def _cone_of_rows(cones: Cones) -> np.ndarray:
-    sizes = np.concatenate([np.ones(cones.linear, dtype=np.int64), cones.second_order, cones.hermitian**2])
-    return np.repeat(np.arange(len(sizes)), sizes)
 
 
 def work(program: Program) -> np.ndarray:
@@ -85,7 +80,6 @@ class Neighbourhoods:
         links = sparse.diags_array(self._usable.astype(float)) @ self._incidence
         links.eliminate_zeros()
         self._graph = sparse.block_array([[None, links.T], [links, None]], format="csr")
-        self._cone = _cone_of_rows(program.cones)
         self.shared = None
         if self._cutoff is not None and duals is not None:
             # The cutoff row is a multiple of the objective. With it, these duals sum to the Lagrangian.
@@ -114,20 +108,11 @@ class Neighbourhoods:
             matrix = sparse.vstack(
                 [matrix[:priced], sparse.csr_array([coefficients]), matrix[priced + 1 :]], "csr"
             )
-        cones, present = program.cones, np.bincount(self._cone[rows], minlength=self._cone[-1] + 1) > 0
-        zero, nonnegative, second_order, hermitian = np.split(
-            present, np.cumsum([cones.zero, cones.nonnegative, len(cones.second_order)])
-        )
         nothing = np.zeros(len(columns))
         part = Program(
             A=sparse.csr_array(matrix),
             b=b,
-            cones=Cones(
-                int(zero.sum()),
-                int(nonnegative.sum()),
-                cones.second_order[second_order],
-                cones.hermitian[hermitian],
-            ),
+            cones=program.cones.only(kept),
             cost=nothing,
             quadratic=nothing,
             offset=0.0,

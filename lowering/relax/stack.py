@@ -116,9 +116,7 @@ class Stack:
         subjects = [np.repeat(weights.subjects, weights.columns.shape[1]) for weights in relaxation.weights]
         of_columns = np.concatenate([np.arange(size * self.count), *subjects])[relaxation.columns] // size
         cones, lengths = program.cones, np.diff(program.A.indptr)
-        heights = np.concatenate([np.ones(cones.linear, dtype=np.int64), cones.second_order])
-        cone_of_rows = np.repeat(np.arange(len(heights)), heights)
-        of_cones = np.full(len(heights), self.count)
+        cone_of_rows, of_cones = cones.of_rows, np.full(len(cones.sizes), self.count)
         of_cones[np.repeat(cone_of_rows, lengths)] = of_columns[program.A.indices]
 
         rows, columns = _Sorted(of_cones[cone_of_rows], self.count), _Sorted(of_columns, self.count)
