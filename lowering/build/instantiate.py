@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -79,7 +79,7 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
     uses = uses_of(rows, dynamic, columns, switches)
     products = encode_products(groups + switched_groups, uses, columns, options.encoding, plan.name)
 
-    rows, atoms = replace(rows, coefficients=rows.coefficients.widened(columns.size)), columns.atoms()
+    rows, atoms = rows.widened(columns.size), columns.atoms()
     objective = Objective(rows[np.arange(1)], -1.0 if statements[0].kind == "maximize" else 1.0)
     rows = binding(rows[np.arange(1, len(rows))])
     declared, box = declared_bounds(variables, evaluator, columns.size, doubts)

@@ -68,8 +68,7 @@ def complete_squares(
     likely = _may_be_convex(rows, columns)
     if not likely.any():
         return rows
-    equalities = rows[np.flatnonzero(likely & rows.equal)]
-    sides = Rows.stack([rows, equalities.one_sided(), equalities.reversed()])
+    sides = Rows.stack([rows, rows[np.flatnonzero(likely & rows.equal)].both_ways()])
     terms = sides.coefficients
     kept_rows, kept_entries = np.arange(len(sides)) < len(rows), np.ones(len(terms.columns), dtype=bool)
     added: list[tuple[np.ndarray, np.ndarray, Enclosure]] = []

@@ -11,15 +11,12 @@ from hullc.lowering.build.factorings import find_factorings
 from hullc.lowering.build.log_sums import on_log_sums
 from hullc.lowering.build.shifted_squares import shifted_squares
 from hullc.lowering.build.univariates import Traits, find_univariates, on_univariate_sums
-from hullc.lowering.ir.atoms import reach
-from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.problem import Problem
-from hullc.lowering.ir.rows import Rows
 
 
 def with_structure(problem: Problem, auxiliaries: Auxiliaries) -> Problem:
     columns, traits = auxiliaries.columns, Traits(_unbounded(problem), problem.is_power_of_binary)
-    rows = Rows.stack([problem.objective.row, problem.rows])
+    rows = problem.all_rows()
     implied = shifted_squares(rows, problem.atoms, traits.unbounded, auxiliaries)
     before = columns.size
     rows = on_log_sums(rows, problem, auxiliaries)
@@ -28,29 +25,22 @@ def with_structure(problem: Problem, auxiliaries: Auxiliaries) -> Problem:
     )
     in_rows = np.bincount(rows.signed.columns, minlength=columns.size) > 0
     if added := columns.size - problem.size:
-        rows, atoms = replace(rows, coefficients=rows.coefficients.widened(columns.size)), columns.atoms()
-        live = np.pad(problem.live, (0, added)) | in_rows
+        live = np.pad(problem.live, (0, added))
         live[implied.signed.columns] = True
         problem = replace(
             problem,
-            atoms=atoms,
+            atoms=columns.atoms(),
             owner=columns.owner,
-            live=reach(atoms, live),
-            declared=_widened(problem.declared, added),
-            box=_widened(problem.box, added),
-            objective=replace(problem.objective, row=rows[np.arange(1)]),
-            rows=rows[np.arange(1, len(rows))],
-        )
+            live=live,
+            declared=problem.declared.widened(columns.size),
+            box=problem.box.widened(columns.size),
+        ).with_all_rows(rows)
     return replace(
         problem,
         implied=implied if len(implied) else None,
         factorings=find_factorings(problem.atoms, problem.live),
         univariates=find_univariates(in_rows, problem.atoms, traits, auxiliaries),
     )
-
-
-def _widened(box: Box, added: int) -> Box:
-    return Box(np.r_[box.lower, np.full(added, -np.inf)], np.r_[box.upper, np.full(added, np.inf)])
 
 
 def _unbounded(problem: Problem) -> np.ndarray:

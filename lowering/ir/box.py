@@ -38,6 +38,11 @@ class Box:
             np.where(columns & (self.upper >= FAR), np.inf, self.upper),
         )
 
+    def widened(self, size: int) -> Box:
+        """With new columns up to that number, which have no bounds."""
+        free = np.full(size - len(self.lower), np.inf)
+        return Box(np.r_[self.lower, -free], np.r_[self.upper, free])
+
     def meet(self, other: Box) -> Box:
         crossed = None if self.crossed is None else self.crossed.copy()
         return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper), crossed)

@@ -6,7 +6,7 @@ This is still the exact model. Everything that depends on the bounds happens lat
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from hullc.compiler.plan import Plan, Statement
 from hullc.compiler.terms import Term
 from hullc.grammar.diagnostics import Diagnostic
 from hullc.lowering.ir.arrays import distinct
-from hullc.lowering.ir.atoms import Atoms, places_in
+from hullc.lowering.ir.atoms import Atoms, places_in, reach
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.frames import Frame
 from hullc.lowering.ir.lifting import Lifting
@@ -155,6 +155,21 @@ class Problem:
         parts = [part for name in self.plan.tighten for part in self.variables[name].elements()[1]]
         columns = np.concatenate([np.zeros(0, dtype=np.int64), *parts])
         return columns[columns >= 0]
+
+    def all_rows(self) -> Rows:
+        """The objective's row, and then the others: what a pass that rewrites both works on."""
+        return Rows.stack([self.objective.row, self.rows])
+
+    def with_all_rows(self, rows: Rows) -> Problem:
+        """With these in place of `all_rows`. Their columns become live, and any that was live stays so."""
+        rows, live = rows.widened(self.size), self.live.copy()
+        live[rows.signed.columns] = True
+        return replace(
+            self,
+            objective=replace(self.objective, row=rows[np.arange(1)]),
+            rows=rows[np.arange(1, len(rows))],
+            live=reach(self.atoms, live),
+        )
 
     def is_function(self, column: int, kind: str) -> bool:
         return not self.is_variable[column] and self.atoms[self.place[0][column]].kind == kind

@@ -91,12 +91,15 @@ class Rows:
     def none(self) -> Rows:
         return self[np.zeros(0, dtype=np.int64)]
 
-    def reversed(self) -> Rows:
-        """The other side of each row, as an inequality."""
-        return Rows(-self.coefficients, -self.limit, self.equal & False, -self.sign, *self.origin)
+    def both_ways(self) -> Rows:
+        """Inequalities that say the same: each row's own side, and then the other side of each equality."""
+        twice = self.only(self.equal)
+        others = Rows(-twice.coefficients, -twice.limit, twice.equal, -twice.sign, *twice.origin)
+        sides = Rows.stack([self, others])
+        return replace(sides, equal=np.zeros(len(sides), dtype=bool))
 
-    def one_sided(self) -> Rows:
-        return replace(self, equal=self.equal & False)
+    def widened(self, width: int) -> Rows:
+        return replace(self, coefficients=self.coefficients.widened(width))
 
     @property
     def origin(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -12,7 +12,6 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.coefficients import Coefficients
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
-from hullc.lowering.ir.rows import Rows
 
 # A function's kind and arguments. Those of a sum are its constant, and then each column and its sign.
 Key = tuple[str, tuple[int, ...]]
@@ -78,9 +77,6 @@ class Extension:
         """The caller must have proved this of every feasible point."""
         self._bounds.append((column, lower, upper))
 
-    def widened(self, rows: Rows) -> Rows:
-        return replace(rows, coefficients=rows.coefficients.widened(self.size))
-
     def extended(self) -> Problem:
         """The problem with the new columns, none of which is in a row yet."""
         problem, added = self.problem, len(self._new)
@@ -101,17 +97,16 @@ class Extension:
             live=np.pad(problem.live, (0, added)),
             declared=self._bounded(problem.declared),
             box=self._bounded(problem.box),
-            objective=replace(problem.objective, row=self.widened(problem.objective.row)),
-            rows=self.widened(problem.rows),
+            objective=replace(problem.objective, row=problem.objective.row.widened(self.size)),
+            rows=problem.rows.widened(self.size),
             products=replace(problem.products, pairs=pairs),
         )
 
     def _bounded(self, box: Box) -> Box:
-        free = np.full(len(self._new), np.inf)
-        lower, upper = np.r_[box.lower, -free], np.r_[box.upper, free]
+        box = box.widened(self.size)
         for column, least, most in self._bounds:
-            lower[column], upper[column] = max(lower[column], least), min(upper[column], most)
-        return Box(lower, upper)
+            box.lower[column], box.upper[column] = max(box.lower[column], least), min(box.upper[column], most)
+        return box
 
     def _atoms(self) -> list[Atoms]:
         groups = defaultdict(list)

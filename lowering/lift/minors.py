@@ -23,7 +23,7 @@ def covered(found: Found, extension: Extension, rows: Rows, box: Box, budget: Cl
     entries = Entries(parts[:, 0], parts[:, 1], diagonal[complex_pairs], angles)
     groups, complete = list[tuple[np.ndarray, np.ndarray]](), False
     if not is_too_large(len(diagonal), pairs):
-        hints = Hints.none() if is_real else read_hints(extension.widened(rows), pairs, entries)
+        hints = Hints.none() if is_real else read_hints(rows.widened(extension.size), pairs, entries)
         # A real block has one more row, for the 1 in V.
         sizes = [size - is_real for size in SIZES]
         groups, complete = chordal_blocks(len(diagonal), pairs, hints, sizes, budget)

@@ -155,7 +155,7 @@ def _bounds_from(term: _Term, same_way: bool, box: Box) -> tuple[float, float]:
 def _limits_on_differences(rows: Rows) -> dict[Ends, float]:
     """The most that one column can be above another, by the rows that say just that."""
     limits: dict[Ends, float] = {}
-    sides = Rows.stack([rows, rows.only(rows.equal).reversed()])
+    sides = rows.both_ways()
     most = sides.limit.upper
     for line, ends in _differences(sides.coefficients):
         limits[ends] = min(limits.get(ends, np.inf), float(most[line]))

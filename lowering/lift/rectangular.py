@@ -131,7 +131,7 @@ def _found(
 
 def _least_squares(rows: Rows) -> dict[int, float]:
     """For each column with a row of its own that keeps it above zero: about half of that bound."""
-    sides = Rows.stack([rows, rows.only(rows.equal).reversed()])
+    sides = rows.both_ways()
     sides = sides.only((sides.lengths == 1) & (np.diff(sides.coefficients.starts) == 1))
     entries, limits = sides.signed.entries, sides.limit.upper
     chosen = (entries.value < 0) & (limits < 0)

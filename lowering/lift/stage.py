@@ -12,11 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from hullc.lowering.build.cliques import CliqueBudget
-from hullc.lowering.ir.atoms import reach
 from hullc.lowering.ir.lifting import Lifting
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.relaxation import Relaxation
-from hullc.lowering.ir.rows import Rows
 from hullc.lowering.lift.extension import Extension
 from hullc.lowering.lift.found import Identities
 from hullc.lowering.lift.minors import covered
@@ -31,7 +29,7 @@ def lift(plain: Relaxation, budget: CliqueBudget) -> Problem | None:
     """None if there is nothing to add. `plain` must be the relaxation of the problem's own box."""
     problem, box = plain.problem, plain.box
     extension, identities = Extension(problem), Identities()
-    rows = Rows.stack([problem.objective.row, problem.rows])
+    rows = problem.all_rows()
     in_rows = np.bincount(rows.signed.columns, minlength=problem.size) > 0
 
     # Find the matrices: the complex ones first, and a real one among the factors that are left.
@@ -49,18 +47,9 @@ def lift(plain: Relaxation, budget: CliqueBudget) -> Problem | None:
     row_products = choose_row_products(extension, plain)
     if not matrices and not len(row_products.rows):
         return None
-    lifted, rows = extension.extended(), extension.widened(rows)
+    size = extension.size
     row_products = replace(
-        row_products,
-        rows=extension.widened(row_products.rows),
-        products=row_products.products.widened(extension.size),
+        row_products, rows=row_products.rows.widened(size), products=row_products.products.widened(size)
     )
-    live = lifted.live.copy()
-    live[rows.signed.columns] = True
-    return replace(
-        lifted,
-        objective=replace(lifted.objective, row=rows[np.arange(1)]),
-        rows=rows[np.arange(1, len(rows))],
-        live=reach(lifted.atoms, live),
-        lifting=Lifting(matrices, extension.widened(expansions), row_products),
-    )
+    lifting = Lifting(matrices, expansions.widened(size), row_products)
+    return replace(extension.extended().with_all_rows(rows), lifting=lifting)

@@ -84,7 +84,7 @@ class ConeFinder:
         # An equality is two inequalities, of which at most one is convex. `source` has the row of each side.
         forward, backward = np.flatnonzero(curved), np.flatnonzero(curved & rows.equal)
         source = np.r_[forward, backward]
-        sides = Rows.stack([rows[forward].one_sided(), rows[backward].reversed()])
+        sides = rows[forward].both_ways()
         blocks, is_cone = [], np.zeros(len(sides), dtype=bool)
         with np.errstate(all="ignore"):
             # From here on, b is the most that the right side can be on paper, which only weakens the row.
