@@ -103,7 +103,7 @@ class Columns:
     def scaled(
         self, columns: np.ndarray, by: Enclosure, identities: np.ndarray, instances: np.ndarray
     ) -> np.ndarray:
-        terms = Coefficients.gathered(np.arange(len(columns)), columns, by, (len(columns), self.size))
+        terms = Coefficients.singles(columns, by, self.size)
         return self.affine(terms, Enclosure.exact(np.zeros(len(columns))), identities, instances)
 
     def affine(

@@ -41,11 +41,8 @@ def on_log_sums(rows: Rows, problem: Problem, auxiliaries: Auxiliaries) -> Rows:
     made, first = np.full(problem.size, -1), columns.size
     for has_constant in (False, True):
         for lines, places in by_length(lengths, fits & (shifted == has_constant)):
-            entries, owners, count = places.ravel(), logs[lines], places.size
-            ones = Enclosure.exact(np.ones(count))
-            alone = Coefficients.gathered(
-                np.arange(count), exponent[sums.columns[entries]], ones, (count, columns.size)
-            )
+            entries, owners, ones = places.ravel(), logs[lines], Enclosure.exact(np.ones(places.size))
+            alone = Coefficients.singles(exponent[sums.columns[entries]], ones, columns.size)
             identities = auxiliaries.identities.of("log of a weight", entries)
             parts = columns.affine(
                 alone, log(sums.entries[entries]), identities, owners.repeat(places.shape[1])

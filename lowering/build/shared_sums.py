@@ -9,7 +9,6 @@ import numpy as np
 
 from hullc.lowering.build.columns import Columns
 from hullc.lowering.data.identity import Identities
-from hullc.lowering.ir.coefficients import Coefficients
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.rows import Pattern, Rows
 
@@ -31,7 +30,6 @@ def on_shared_sums(rows: Rows, patterns: Sequence[Pattern], columns: Columns, id
             known = identities.of_rows(pattern, as_written, constants=False)[rows.instance[lines]]
             found = columns.find_affine(terms[lines] if sign > 0 else -terms[lines], known)
             shared[lines[found >= 0]], signs[lines[found >= 0]] = found[found >= 0], sign
-    restated, kept = np.flatnonzero(shared >= 0), shared[terms.rows] < 0
-    places = np.r_[terms.rows[kept], restated], np.r_[terms.columns[kept], shared[restated]]
-    entries = Enclosure.joined([terms.entries[kept], Enclosure.exact(signs[restated])])
-    return replace(rows, coefficients=Coefficients.gathered(*places, entries, (len(rows), columns.size)))
+    restated, dropped = np.flatnonzero(shared >= 0), np.flatnonzero(shared[terms.rows] >= 0)
+    new = restated, shared[restated], Enclosure.exact(signs[restated])
+    return replace(rows, coefficients=terms.exchanged(dropped, *new, columns.size))

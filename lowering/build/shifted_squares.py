@@ -92,9 +92,7 @@ def _shifted(
     lines, weights = terms.rows[entries[0]], terms.entries[entries[0]]
     slopes = terms.entries[entries[1]] / parts.entries[pivots]
     shifts = slopes / (2.0 * weights)
-    alone = Coefficients.gathered(
-        np.arange(count), roots, Enclosure.exact(np.ones(count)), (count, columns.size)
-    )
+    alone = Coefficients.singles(roots, Enclosure.exact(np.ones(count)), columns.size)
     identities = auxiliaries.identities.of(("shift", step), lines, roots)
     made = columns.function("square", columns.affine(alone, shifts, identities, lines)[:, None], lines)
     columns.hand_over(alone.width, np.column_stack([rows.statement, rows.instance]))

@@ -55,9 +55,7 @@ class _Maker:
         store, size, all_atoms = self.store, self.store.size, self.store.atoms()
         (binaries, values), every = self.cases.T[2:], np.arange(len(self.cases))
         ones = Enclosure.exact(np.ones(len(every)))
-        complements = store.affine(
-            Coefficients.gathered(every, binaries, -ones, (len(every), size)), ones, 0 * every, every
-        )
+        complements = store.affine(Coefficients.singles(binaries, -ones, size), ones, 0 * every, every)
         on, off = np.where(values == 1, (binaries, complements), (complements, binaries))
         cases, originals = _with_arguments(on, *self._used(rows, dynamic), all_atoms, size)
         copies = Copies(
@@ -176,12 +174,8 @@ def _with_arguments(
     for number, atoms in reversed(list(enumerate(all_atoms))):
         cases, columns = distinct()
         chosen = np.flatnonzero(group[columns] == number)
-        inner = atoms[line[columns[chosen]]]
-        if inner.coefficients is None:
-            users, arguments = np.repeat(chosen, inner.arguments.shape[1]), inner.arguments.ravel()
-        else:
-            users, arguments = chosen[inner.coefficients.rows], inner.coefficients.columns
-        cases, columns = np.r_[cases, cases[users]], np.r_[columns, arguments]
+        users, operands = atoms[line[columns[chosen]]].operands
+        cases, columns = np.r_[cases, cases[chosen[users]]], np.r_[columns, operands]
     return distinct()
 
 

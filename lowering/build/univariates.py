@@ -170,9 +170,7 @@ def _factored(
     if not (count := len(products)):
         return wholes
     lines, nobody = terms.rows[products], np.full(count, -1)
-    slopes = Coefficients.gathered(
-        np.arange(count), base[products], terms.entries[products], (count, columns.size)
-    )
+    slopes = Coefficients.singles(base[products], terms.entries[products], columns.size)
     factors = columns.affine(slopes, terms.entries[plain], auxiliaries.identities.of("factor", plain), nobody)
     made = columns.product(np.column_stack([factors, other[products]]), nobody)
     terms = terms.exchanged(

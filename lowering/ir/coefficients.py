@@ -47,6 +47,11 @@ class Coefficients:
         return Coefficients(starts, columns.astype(np.int32), entries[kept], width)
 
     @staticmethod
+    def singles(columns: np.ndarray, entries: Enclosure, width: int) -> Coefficients:
+        """One entry in each row."""
+        return Coefficients.gathered(np.arange(len(columns)), columns, entries, (len(columns), width))
+
+    @staticmethod
     def empty(height: int, width: int) -> Coefficients:
         nothing = np.zeros(0, dtype=np.int32)
         return Coefficients(
