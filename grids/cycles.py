@@ -4,16 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from hullc.grids.graphs import spanning_forest, tree_path
+
 # Edges that one search may scan before the path through the spanning tree is taken instead.
 _SEARCH_BUDGET = 4000
-
-
-def neighbour_lists(count: int, sources: list[int], targets: list[int]) -> list[list[int]]:
-    neighbours: list[list[int]] = [[] for _ in range(count)]
-    for source, target in zip(sources, targets, strict=True):
-        neighbours[source].append(target)
-        neighbours[target].append(source)
-    return neighbours
 
 
 def basis_cycles(neighbours: list[list[int]]) -> Iterator[list[int]]:
@@ -76,23 +70,6 @@ def _adjacent(built: list[list[int]], first: int, second: int) -> bool:
     return second in built[first] if len(built[first]) < len(built[second]) else first in built[second]
 
 
-def spanning_forest(neighbours: list[list[int]]) -> tuple[list[int], list[int], list[int]]:
-    order: list[int] = []
-    parent, depth = [-1] * len(neighbours), [-1] * len(neighbours)
-    for root in sorted(range(len(neighbours)), key=lambda node: -len(neighbours[node])):
-        if depth[root] >= 0:
-            continue
-        depth[root] = 0
-        queue = [root]
-        for node in queue:
-            for other in neighbours[node]:
-                if depth[other] < 0:
-                    parent[other], depth[other] = node, depth[node] + 1
-                    queue.append(other)
-        order += queue
-    return order, parent, depth
-
-
 def _short_path(built: list[list[int]], start: int, goal: int) -> list[int] | None:
     """A shortest path by searching from both ends, or None past the budget."""
     trees = ({start: -1}, {goal: -1})
@@ -119,11 +96,3 @@ def _to_root(tree: dict[int, int], node: int) -> list[int]:
     while (node := tree[node]) >= 0:
         path.append(node)
     return path
-
-
-def tree_path(parent: list[int], depth: list[int], start: int, goal: int) -> list[int]:
-    left, right = [start], [goal]
-    while left[-1] != right[-1]:
-        deeper = left if depth[left[-1]] >= depth[right[-1]] else right
-        deeper.append(parent[deeper[-1]])
-    return left + right[-2::-1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hullc.grids.findings import Findings, listing
+from hullc.grids.graphs import island_labels
 from hullc.grids.network import Elements
 
 # In degrees. Vector groups shift by multiples of 30, and from flat angles Ipopt may not get there.
@@ -47,13 +48,3 @@ def idle_angles(reference: np.ndarray, branch: Elements) -> np.ndarray | None:
                 angles[other] = angles[bus] + step
                 reached.append(other)
     return np.array([angles[bus] for bus in range(len(reference))])
-
-
-def island_labels(count: int, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """The least bus of each bus's island. Importing scipy's routine takes longer than reading most grids."""
-    labels = np.arange(count)
-    while np.any((left := labels[sources]) != (right := labels[targets])):
-        np.minimum.at(labels, np.maximum(left, right), np.minimum(left, right))
-        while np.any((jumped := labels[labels]) != labels):
-            labels = jumped
-    return labels

@@ -15,6 +15,7 @@ from hullc.grids import limits
 from hullc.grids.assembly import dc_limits, joined, listed_costs, with_attached, without_loops
 from hullc.grids.conventions import TURN, meant_angles, meant_rate, meant_tap
 from hullc.grids.findings import Findings, Origin, listing
+from hullc.grids.graphs import island_labels
 from hullc.grids.lower_hull import lower_hull
 from hullc.grids.network import Column, Costs, Elements, Network
 from hullc.grids.records import Records
@@ -120,11 +121,7 @@ class _Reader:
         ties = self._buses.connect(switch.elements(columns), closed, ends)
         if not len(ties):
             return bus, np.arange(len(bus))
-        from scipy.sparse import coo_array, csgraph
-
-        graph = coo_array((np.ones(len(ties)), (ties["from"], ties["to"])), shape=(len(bus), len(bus)))
-        group = csgraph.connected_components(graph, directed=False)[1]
-        firsts = np.unique(group, return_index=True)[1]
+        firsts, group = np.unique(island_labels(len(bus), ties["from"], ties["to"]), return_inverse=True)
         merged = bus.only(firsts)
         for name, combine in (("vmin", np.maximum), ("vmax", np.minimum), ("reference", np.maximum)):
             combine.at(merged[name], group, bus[name])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hullc.grids.copies import Copies
-from hullc.grids.islands import island_labels
+from hullc.grids.graphs import island_labels
 from hullc.grids.network import ENDS, Costs, Elements, Network
 from hullc.lowering.ir.enclosure import Enclosure
 

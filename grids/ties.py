@@ -12,7 +12,7 @@ import numpy as np
 
 from hullc.grids import limits
 from hullc.grids.columnar import with_columns
-from hullc.grids.cycles import neighbour_lists, spanning_forest, tree_path
+from hullc.grids.graphs import neighbour_lists, spanning_forest, tree_path
 from hullc.grids.topology import GridTables
 from hullc.lowering.ir.tables import Dataset, Table
 

@@ -10,7 +10,8 @@ import numpy as np
 from hullc.grids import limits
 from hullc.grids.chords import Splitter
 from hullc.grids.columnar import Columns, with_columns
-from hullc.grids.cycles import basis_cycles, neighbour_lists, triangles
+from hullc.grids.cycles import basis_cycles, triangles
+from hullc.grids.graphs import neighbour_lists
 from hullc.grids.pairs import pair_ids
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.tables import Table
