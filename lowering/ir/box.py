@@ -47,6 +47,11 @@ class Box:
         crossed = None if self.crossed is None else self.crossed.copy()
         return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper), crossed)
 
+    def narrow(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Meet these bounds, in place. A NaN says nothing, and of a repeated column only one line counts."""
+        self.lower[columns] = np.fmax(self.lower[columns], lower)
+        self.upper[columns] = np.fmin(self.upper[columns], upper)
+
     def fixing(self, columns: np.ndarray, values: np.ndarray) -> Box:
         box = self.copy()
         box.lower[columns] = box.upper[columns] = values

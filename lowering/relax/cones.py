@@ -82,9 +82,8 @@ class ConeFinder:
         if self.problem.plan.linear or not curved.any():
             return [], rows.none(), rows
         # An equality is two inequalities, of which at most one is convex. `source` has the row of each side.
-        forward, backward = np.flatnonzero(curved), np.flatnonzero(curved & rows.equal)
-        source = np.r_[forward, backward]
-        sides = rows[forward].both_ways()
+        source = np.r_[np.flatnonzero(curved), np.flatnonzero(curved & rows.equal)]
+        sides = rows[np.flatnonzero(curved)].both_ways()
         blocks, is_cone = [], np.zeros(len(sides), dtype=bool)
         with np.errstate(all="ignore"):
             # From here on, b is the most that the right side can be on paper, which only weakens the row.

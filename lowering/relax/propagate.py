@@ -1,29 +1,26 @@
 """Interval propagation, also called feasibility-based bound tightening (FBBT).
 
 Every step is rounded outward, so no point that the problem has on paper inside the given box is lost. There
-are three kinds of step: *forward*, from a function's arguments to its value; *backward*, from its value to
-its arguments; and through a linear row, in `inequalities.py`. An expression in one variable takes the first
-two as a whole too, by `univariate/ranges.py`.
+are three kinds of step: from a function's arguments to its value, in `forward.py`; *backward*, from its value
+to its arguments; and through a linear row, in `inequalities.py`. An expression in one variable takes the
+first two as a whole too, by `univariate/ranges.py`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from hullc.grammar.vocabulary import has_limited_domain
-from hullc.lowering.ir.arrays import PADDING, down, up
-from hullc.lowering.ir.atoms import Atoms
+from hullc.lowering.ir.arrays import down, up
 from hullc.lowering.ir.box import Box
-from hullc.lowering.ir.coefficients import Coefficients
-from hullc.lowering.ir.enclosure import ROUNDOFF, Enclosure
+from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.rows import Objective, Rows
 from hullc.lowering.ir.univariates import Pieces
 from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.relax.dynamic import rows_on
-from hullc.lowering.relax.inequalities import LARGEST, Inequalities, least_terms
+from hullc.lowering.relax.forward import atoms_over, bound_functions, entry_sizes, may_lack_value
+from hullc.lowering.relax.inequalities import LARGEST, Inequalities
 from hullc.lowering.rules.base import ends_of, hull_of
 from hullc.lowering.rules.table import RULES
 from hullc.lowering.univariate.ranges import bound_expressions, narrow_bases
@@ -56,7 +53,7 @@ class Propagator:
         implied = problem.implied or rows.none()
         self._rows = Inequalities.stack([*parts, Inequalities.of_rows(implied.only(implied.statement > 0))])
         self._objectives = [problem.objective, Objective(implied.only(implied.statement == 0), problem.sense)]
-        self._copies = Inequalities.of_rows(rows.only((rows.lengths == 2) & rows.equal))
+        self._pair_equalities = Inequalities.of_rows(rows.only((rows.lengths == 2) & rows.equal))
         always = (each for each in problem.cliques if not problem.statements[each.statement].guard)
         self._semidefinite = {cliques.variable for cliques in always}
         self._factorings = [problem.factorings] if problem.factorings else []
@@ -64,7 +61,7 @@ class Propagator:
         self.pieces = pieces
         if problem.univariates:
             self.pieces = pieces or tabulate(problem.univariates, self._first_box())
-            self._outer = _atoms_over(problem.atoms, problem.is_univariate)
+            self._outer = atoms_over(problem.atoms, problem.is_univariate)
 
     def _first_box(self) -> Box:
         try:
@@ -82,8 +79,8 @@ class Propagator:
         with np.errstate(all="ignore"):
             _state_bounds(self.problem.rows, box)
             self._spread(box)
-            # The rows in lb() and ub() are valid for the box that they were filled on, and so for any part of
-            # it. They are filled a second time if they, or the bounds supplied, have moved what they read.
+            # The rows in lb() and ub() are valid for the box that they were filled on, and any part of it.
+            # They are filled a second time if they, or the bounds supplied, have moved what they read.
             for attempt in range(2):
                 seen = box.lower[read], box.upper[read]
                 dynamic = rows_on(self.problem, box)
@@ -145,7 +142,7 @@ class Propagator:
         lower, upper = box.lower[crossed], box.upper[crossed]
         proved = lower - upper > _CROSSING * np.maximum(np.minimum(np.abs(lower), np.abs(upper)), 1.0)
         if not self.problem.live[crossed[proved]].all():
-            proved &= ~_may_lack_value(self.problem, box)[crossed]
+            proved &= ~may_lack_value(self.problem, box)[crossed]
         if box.crossed is not None:
             box.crossed[crossed[proved]] = True
         elif proved.any():
@@ -157,7 +154,7 @@ class Propagator:
         self._check(box)
         self._forward(box)
         before = box.copy()
-        self._copies.narrow(box, largest=self._largest)
+        self._pair_equalities.narrow(box, largest=self._largest)
         self._check(box)
         if not (np.array_equal(before.lower, box.lower) and np.array_equal(before.upper, box.upper)):
             self._forward(box)
@@ -172,10 +169,10 @@ class Propagator:
         for name in self._semidefinite:
             matrix = self.problem.variables[name]
             assert isinstance(matrix, Hermitian)
-            _meet(box, matrix.diagonal, np.zeros(len(matrix.diagonal)), box.upper[matrix.diagonal])
-            size = _entry_sizes(matrix, box)
+            box.narrow(matrix.diagonal, np.zeros(len(matrix.diagonal)), box.upper[matrix.diagonal])
+            size = entry_sizes(matrix, box)
             for columns in (matrix.real, matrix.imaginary):
-                _meet(box, columns, -size, size)
+                box.narrow(columns, -size, size)
         bound_functions(self.problem.atoms, box)
 
     def _backward(self, box: Box, open_only: bool = False) -> None:
@@ -223,61 +220,15 @@ class Propagator:
         missing = _missing(box)
         for matrix in self.problem.variables.values() if self.problem.plan.edition > 1 else ():
             if isinstance(matrix, Hermitian) and matrix.declared.meaning:
-                size = _entry_sizes(matrix, box)
+                size = entry_sizes(matrix, box)
                 for columns in (matrix.real, matrix.imaginary):
                     lacks = np.isinf(box.lower[columns]), np.isinf(box.upper[columns])
-                    _meet(box, columns, np.where(lacks[0], -size, -np.inf), np.where(lacks[1], size, np.inf))
+                    box.narrow(columns, np.where(lacks[0], -size, -np.inf), np.where(lacks[1], size, np.inf))
         return _missing(box) < missing
 
 
 def _missing(box: Box) -> int:
     return int(np.isinf(box.lower).sum() + np.isinf(box.upper).sum())
-
-
-def _entry_sizes(matrix: Hermitian, box: Box) -> np.ndarray:
-    """In a semidefinite matrix, |W[i,k]| <= sqrt(W[i,i]) sqrt(W[k,k])."""
-    return up(np.sqrt(box.upper[matrix.diagonal[matrix.pairs]]).prod(axis=1))
-
-
-def _atoms_over(all_atoms: Iterable[Atoms], marked: np.ndarray) -> list[Atoms]:
-    """Those that are functions of the marked columns, at any depth."""
-    marked, found = marked.copy(), []
-    for atoms in all_atoms:
-        lines, operands = atoms.operands
-        if len(lines := np.unique(lines[marked[operands]])):
-            marked[atoms.columns[lines]] = True
-            found.append(atoms[lines])
-    return found
-
-
-def bound_functions(all_atoms: Iterable[Atoms], box: Box) -> None:
-    """Narrow each function's column to the range that its arguments allow."""
-    for atoms in all_atoms:
-        if atoms.coefficients is None:
-            bounds = box.lower[atoms.arguments], box.upper[atoms.arguments]
-            _meet(box, atoms.columns, *RULES[atoms.kind].range(*bounds, atoms.constant))
-        else:
-            terms, constant = atoms.coefficients, atoms.constant
-            _meet(box, atoms.columns, _least(terms, constant, box), -_least(-terms, -constant, box))
-
-
-def _least(terms: Coefficients, constant: Enclosure, box: Box) -> np.ndarray:
-    """A value below each `terms @ x + constant` on the box."""
-    signed = terms.signed
-    least, lengths = least_terms(signed, box), np.diff(signed.starts)
-    doubt = constant.error + terms.residue_reach(box.lower, box.upper)
-    total, size = signed.total(least) + constant.value, signed.total(np.abs(least)) + np.abs(constant.value)
-    lowered = down(total - doubt - (PADDING + ROUNDOFF * lengths) * (size + doubt))
-    # A change of sign alone is exact, which keeps a symmetric interval symmetric.
-    is_unit = (np.abs(signed.entries.value) == 1) & (signed.entries.error == 0)
-    return np.where(
-        (lengths == 1) & (signed.total(is_unit) == 1) & (constant.value == 0) & (doubt == 0), total, lowered
-    )
-
-
-def _meet(box: Box, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-    box.lower[columns] = np.fmax(box.lower[columns], lower)
-    box.upper[columns] = np.fmin(box.upper[columns], upper)
 
 
 def _state_bounds(rows: Rows, box: Box) -> bool:
@@ -296,22 +247,3 @@ def _state_bounds(rows: Rows, box: Box) -> bool:
     np.minimum.at(box.upper, columns[above], np.where(is_unit, bound.upper, up(bound.upper))[above])
     np.maximum.at(box.lower, columns[below], np.where(is_unit, bound.lower, down(bound.lower))[below])
     return bool(len(columns))
-
-
-def _may_lack_value(problem: Problem, box: Box) -> np.ndarray:
-    """The functions outside the rows that always hold which are undefined somewhere on the box, and all that
-    is made of them.
-
-    1/x is at least 1 on [0, 1] and at most -1 on [-1, 0], yet both hold x = 0, where a `when` row may be off.
-    A domain ends only at zero, so an argument's lower end and its point nearest to zero tell.
-    """
-    marked = np.zeros(problem.size, dtype=bool)
-    for atoms in problem.atoms:
-        lines, operands = atoms.operands
-        lacks = np.bincount(lines[marked[operands]], minlength=len(atoms.columns)) > 0
-        if atoms.coefficients is None:
-            lower, upper = box.lower[atoms.arguments[:, 0]], box.upper[atoms.arguments[:, 0]]
-            for point in (lower, np.clip(0.0, lower, upper)):
-                lacks |= RULES[atoms.kind].is_undefined(point, point, atoms.constant)
-        marked[atoms.columns] = lacks & ~problem.live[atoms.columns]
-    return marked
