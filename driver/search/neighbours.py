@@ -1,12 +1,15 @@
-"""The moves of a local search over integers: one of them by one, and a second if their rows need it."""
+"""A local search over integers. It moves one of them by one, and a second if their rows need it."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from hullc.lowering.ir.problem import Problem
+from hullc.lowering.points.feasibility import objective
+from hullc.search.trials import Trials
 
 # Of the second moves that mend the rows which a first one breaks, so many are tried.
 _PARTNERS = 4
@@ -92,3 +95,33 @@ class Neighbours:
             if found < _PARTNERS and not self._excess(mended := self._moved(moved, second)).any():
                 found += 1
                 yield mended
+
+
+def search_neighbours(trials: Trials) -> Iterator[None]:
+    """Move at once to a point that beats the incumbent, and otherwise to the best neighbour if that gains.
+
+    Where none does, start again a kick away from the incumbent.
+    """
+    incumbent = trials.incumbent
+    if incumbent.point is None:
+        return
+    neighbours, current, kicks = Neighbours(incumbent.exact), incumbent.point, 0
+    while kicks < len(trials.integers):
+        value, following = objective(incumbent.exact, current), None
+        to_beat, least = (each - incumbent.scale.tolerance(each) for each in (incumbent.value, value))
+        for moved in neighbours.around(current, incumbent.slopes_at(current)):
+            is_new, reached = not trials.has_tried(moved), trials.attempt(moved)
+            worth = math.inf if reached is None else objective(incumbent.exact, reached)
+            neighbours.learn(value - worth)
+            if worth < least:
+                least, following = worth, reached
+            if is_new:
+                yield
+            if incumbent.value < to_beat:
+                following, kicks = incumbent.point, 0
+                neighbours.release()
+                break
+        if following is None:
+            following, kicks = trials.attempt(neighbours.kicked(incumbent.point, trials.random)), kicks + 1
+            yield
+        current = incumbent.point if following is None else following

@@ -11,10 +11,11 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.points.meanings import recover
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.search.clock import Clock
-from hullc.search.heuristics import Heuristics, is_whole
+from hullc.search.heuristics import Heuristics
 from hullc.search.incumbent import LARGE, Incumbent
 from hullc.search.nodes import Node
 from hullc.search.starts import random_starts
+from hullc.search.trials import is_whole
 
 # The share of the time for incumbents: of a continuous model, and of one with integers.
 _LOCAL_SHARE, _INTEGER_SHARE = 0.05, 0.2

@@ -57,22 +57,20 @@ def run_method(text, name, steps, first=None):
     assert incumbent.point is None
     if first is not None:
         incumbent.improve(Clock(), np.where(incumbent.exact.is_integer, first, np.nan))
-    for _ in zip(range(steps), getattr(heuristics, name)(), strict=False):
+    for _ in zip(range(steps), heuristics.methods[name].begin(), strict=False):
         pass
     return incumbent
 
 
-@pytest.mark.parametrize("name", ["_round", "_dive", "_propose"])
+@pytest.mark.parametrize("name", ["round", "dive", "propose"])
 @pytest.mark.parametrize("text", [ASSIGNMENT, FIXED_CHARGES])
 def test_each_method_finds_a_point_by_itself(text, name):
-    assert run_method(text, name, 3 if name == "_propose" else 30).value < np.inf
+    assert run_method(text, name, 3 if name == "propose" else 30).value < np.inf
 
 
 def test_the_search_of_neighbours_reaches_the_optimum():
     optimum = 13 + 2 * (7**0.6 + 4.9)
-    assert run_method(FIXED_CHARGES, "_search_neighbours", 60, first=1.0).value == pytest.approx(
-        optimum, rel=1e-6
-    )
+    assert run_method(FIXED_CHARGES, "neighbours", 60, first=1.0).value == pytest.approx(optimum, rel=1e-6)
 
 
 def test_a_move_that_breaks_a_row_of_integers_comes_with_one_that_mends_it():
