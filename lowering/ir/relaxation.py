@@ -14,7 +14,7 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.program import Program
 from hullc.lowering.ir.rows import Rows
-from hullc.lowering.ir.univariates import Pieces
+from hullc.lowering.ir.univariates import CellTable
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -36,7 +36,7 @@ class Relaxation:
     bounds: Rows = field(repr=False)
     relaxed: np.ndarray
     nonconvex: np.ndarray
-    pieces: Pieces | None = field(default=None, repr=False)
+    cell_table: CellTable | None = field(default=None, repr=False)
 
     @cached_property
     def factors(self) -> np.ndarray:

@@ -9,9 +9,9 @@ which is itself where s = 1, and 0 <= 0 where s = 0. So each t gets a *copy*, wh
 Where s = 0 the copy equals its *rest*, 0 or 1, and so s t = copy - rest (1 - s). `build/switching.py` makes
 the copies.
 
-A variable's copy is the product s x. McCormick's rows for it are s l <= s x <= s u and the same for (1 - s)
-x, so with them the rows of one binary give the convex hull of its two cases over the box (Balas 1985). No
-constant is guessed, and a narrower box gives a smaller hull.
+A variable's copy is the product s x. McCormick's rows for it are s l <= s x <= s u and the same for
+(1 - s) x, so with them the rows of one binary give the convex hull of its two cases over the box (Balas
+1985). No constant is guessed, and a narrower box gives a smaller hull.
 """
 
 from __future__ import annotations

@@ -16,8 +16,7 @@ class Univariates:
 
     `atoms` has the steps from the bases to the columns of `formulas`, which equal `columns` and may be better
     written. Those past the problem's own exist only here. `base_of` has the base of every column there, or -1
-    for a constant.
-    `hidden` lists the terms that the problem has only inside these expressions.
+    for a constant. `hidden` lists the terms that the problem has only inside these expressions.
     """
 
     columns: np.ndarray
@@ -36,7 +35,7 @@ class Univariates:
 
 
 @dataclass(frozen=True)
-class Pieces:
+class CellTable:
     """Bounds on each expression f of some `Univariates`, on short cells from `left` to `right`.
 
     Expression e has the cells from `starts[e]` up to `starts[e + 1]`, in rising order. At any feasible point
@@ -57,7 +56,7 @@ class Pieces:
     slope: np.ndarray
     bend: np.ndarray
 
-    def for_copies(self, copies: Univariates) -> Pieces:
+    def for_copies(self, copies: Univariates) -> CellTable:
         """For the same expressions several times over, end to end. They share the cells."""
         return replace(self, univariates=copies)
 

@@ -85,8 +85,7 @@ def _quadratics(problem: Problem, box: Box) -> list[_Quadratic]:
             return _Sum([column], one)
         entries = slice(*atoms.coefficients.starts[line[column] : line[column] + 2])
         columns = atoms.coefficients.columns[entries]
-        # A function with a residue for its coefficient need not be defined, and its envelope would make it
-        # so.
+        # A function whose coefficient is a residue need not be defined, and its envelope would make it so.
         is_usable = problem.live[columns] & (box.upper[columns] - box.lower[columns] > 1e-9)
         if len(columns) > _LONGEST or not is_usable.all():
             return _Sum([column], one)

@@ -103,7 +103,7 @@ class _Copies:
         return copied
 
     def univariates(self, univariates: Univariates) -> Univariates:
-        """Their formulas serve only to make the pieces, which all copies share."""
+        """Their formulas serve only to make the table of cells, which all copies share."""
         columns, bases, hidden = map(
             self.columns, (univariates.columns, univariates.bases, univariates.hidden)
         )

@@ -16,7 +16,7 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.rows import Objective, Rows
-from hullc.lowering.ir.univariates import Pieces
+from hullc.lowering.ir.univariates import CellTable
 from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.relax.dynamic import rows_on
 from hullc.lowering.relax.forward import atoms_over, bound_functions, entry_sizes, may_lack_value
@@ -43,7 +43,9 @@ class EmptyBoxError(Exception):
 class Propagator:
     """Rows supply or copy a bound only if it is under `largest` in size."""
 
-    def __init__(self, problem: Problem, pieces: Pieces | None = None, largest: float = LARGEST) -> None:
+    def __init__(
+        self, problem: Problem, cell_table: CellTable | None = None, largest: float = LARGEST
+    ) -> None:
         self.problem, self._largest = problem, largest
         rows = problem.rows
         parts = [Inequalities.of_rows(rows)]
@@ -58,9 +60,9 @@ class Propagator:
         self._semidefinite = {cliques.variable for cliques in always}
         self._factorings = [problem.factorings] if problem.factorings else []
         # The expressions in one variable are tabulated on the box that their single terms give.
-        self.pieces = pieces
+        self.cell_table = cell_table
         if problem.univariates:
-            self.pieces = pieces or tabulate(problem.univariates, self._first_box())
+            self.cell_table = cell_table or tabulate(problem.univariates, self._first_box())
             self._outer = atoms_over(problem.atoms, problem.is_univariate)
 
     def _first_box(self) -> Box:
@@ -161,8 +163,8 @@ class Propagator:
 
     def _forward(self, box: Box) -> None:
         self._forward_by_terms(box)
-        if self.pieces:
-            bound_expressions(self.pieces, box)
+        if self.cell_table:
+            bound_expressions(self.cell_table, box)
             bound_functions(self._outer, box)
 
     def _forward_by_terms(self, box: Box) -> None:
@@ -177,8 +179,8 @@ class Propagator:
 
     def _backward(self, box: Box, open_only: bool = False) -> None:
         """Only functions in rows that always hold are certain to be defined, so only they narrow."""
-        if self.pieces:
-            narrow_bases(self.pieces, box, open_only)
+        if self.cell_table:
+            narrow_bases(self.cell_table, box, open_only)
             self._check(box)
         for atoms in (*self._factorings, *reversed(self.problem.atoms)):
             chosen = self.problem.live[atoms.columns]

@@ -13,7 +13,7 @@ from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.ir.rows import Rows
-from hullc.lowering.ir.univariates import Pieces
+from hullc.lowering.ir.univariates import CellTable
 from hullc.lowering.relax.assemble import Cost, assemble
 from hullc.lowering.relax.cones import ConeFinder
 from hullc.lowering.relax.dynamic import filtered_out
@@ -36,13 +36,13 @@ from hullc.lowering.univariate.envelope import emit_envelopes
 class Relaxer:
     """Raises EmptyBoxError where propagation alone proves that a box has no feasible point.
 
-    `pieces` are those of the problem's expressions in one variable, if they are known already. Without
+    `cell_table` is that of the problem's expressions in one variable, if it is known already. Without
     `hold_back`, no row is held back, however many products its cuts have.
     """
 
-    def __init__(self, problem: Problem, pieces: Pieces | None = None, hold_back: bool = True) -> None:
+    def __init__(self, problem: Problem, cell_table: CellTable | None = None, hold_back: bool = True) -> None:
         self.problem = problem
-        self.propagator = Propagator(problem, pieces)
+        self.propagator = Propagator(problem, cell_table)
         self._settled = root_box(self.propagator)
         self.box = self._settled[0]
         self._finder = ConeFinder(problem, self.box)
@@ -98,8 +98,8 @@ class Relaxer:
             for rule in RULES.values():
                 rule.joint_envelope(emit, problem if refinement.hulls else self._without_hulls, box, needs)
             emit_factorings(emit, problem, box, needs)
-            if pieces := self.propagator.pieces:
-                emit_envelopes(emit, pieces, box, needs, refinement.lines)
+            if cell_table := self.propagator.cell_table:
+                emit_envelopes(emit, cell_table, box, needs, refinement.lines)
             refinement.emit(emit, problem, box)
 
             program, columns, ordered = assemble(
@@ -107,7 +107,16 @@ class Relaxer:
             )
         relaxed = (needs.under | needs.over) & ~problem.is_variable
         return Relaxation(
-            problem, program, box, columns, ordered, tuple(emit.weights), bounds, relaxed, nonconvex, pieces
+            problem,
+            program,
+            box,
+            columns,
+            ordered,
+            tuple(emit.weights),
+            bounds,
+            relaxed,
+            nonconvex,
+            cell_table,
         )
 
     def _model_blocks(
@@ -196,8 +205,7 @@ class Relaxer:
 
 
 def _beside_cones(as_cones: Iterable[Rows], needs: Needs) -> list[Block]:
-    """A cone says nothing about the columns of its squares. If other rows have them, its own row stays
-    too."""
+    """A cone says nothing about the columns of its squares. If other rows have them, its own row stays."""
     blocks: list[Block] = []
     for rows in as_cones:
         kept = written_blocks(rows.only(rows.count(needs.either(rows.signed.columns)) > 0))

@@ -40,8 +40,8 @@ def separate(relaxation: Relaxation, x: np.ndarray, held_back: Rows, refinement:
                 found["plane", number] = _hull_planes(junction, x, box)
         if not problem.plan.linear:
             found |= _cuts_of_rules(relaxation, x)
-            if relaxation.pieces:
-                found[LINES] = violated_lines(relaxation.pieces, x, box)
+            if relaxation.cell_table:
+                found[LINES] = violated_lines(relaxation.cell_table, x, box)
         if len(held_back) and not refinement.whole:
             found["rows", 0] = _violated_rows(held_back, complete(problem, x), refinement)
         if problem.lifting and len(problem.lifting.row_products.factors) and not refinement.whole:

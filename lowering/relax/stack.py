@@ -41,7 +41,7 @@ class Stack:
         self.count, self._problem, self._held_back = count, single.problem, len(single.held_back)
         self.relaxer = single
         if count > 1:
-            copies, table = side_by_side(single.problem, count), single.propagator.pieces
+            copies, table = side_by_side(single.problem, count), single.propagator.cell_table
             table = table.for_copies(copies.univariates) if table and copies.univariates else None
             # Together the copies have more products than one, but each must hold back what it would alone.
             self.relaxer = Relaxer(copies, table, hold_back=self._held_back > 0)

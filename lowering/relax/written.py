@@ -41,8 +41,8 @@ def enclosed_block(
     )
     limits = b.value
     if kind in ("nonnegative", "second_order"):
-        # A cone whose first line gains all the leeway holds the true one. So the solver sees what the proof
-        # uses.
+        # A cone whose first line gains all the leeway holds the true one.
+        # So the solver sees what the proof uses.
         limits, leeway = limits + (np.arange(len(limits)) % size == 0) * _by_cone(leeway, size), 0 * leeway
     return Block(
         kind,

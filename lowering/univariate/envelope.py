@@ -12,7 +12,7 @@ import numpy as np
 from hullc.lowering.ir.arrays import ramps
 from hullc.lowering.ir.blocks import RowKind
 from hullc.lowering.ir.box import Box
-from hullc.lowering.ir.univariates import Pieces
+from hullc.lowering.ir.univariates import CellTable
 from hullc.lowering.rules.base import Needs
 from hullc.lowering.rules.emit import Emitter
 from hullc.lowering.univariate.parabolas import Parabolas
@@ -29,19 +29,19 @@ _BRIDGE_STEPS, _VIOLATION = 5, 1e-7
 class _Sheets:
     """Bounds above s f on a box. Sheet 2 e is expression e with s = 1, and sheet 2 e + 1 has s = -1."""
 
-    def __init__(self, pieces: Pieces, sheets: np.ndarray, box: Box) -> None:
+    def __init__(self, table: CellTable, sheets: np.ndarray, box: Box) -> None:
         expressions, sides = np.divmod(sheets, 2)
-        self.z, self.x = pieces.univariates.columns[expressions], pieces.univariates.bases[expressions]
+        self.z, self.x = table.univariates.columns[expressions], table.univariates.bases[expressions]
         self.sign, lower, upper = 1.0 - 2 * sides, box.lower[self.x], box.upper[self.x]
-        first, self.counts = pieces.meeting(expressions, lower, upper)
+        first, self.counts = table.meeting(expressions, lower, upper)
         self.starts = self.counts.cumsum() - self.counts
         self.ends = self.starts + self.counts - 1
         cells, sides = first.repeat(self.counts) + ramps(self.counts), sides.repeat(self.counts)
-        left, right = pieces.left[cells], pieces.right[cells]
+        left, right = table.left[cells], table.right[cells]
         left[self.starts] = np.maximum(left[self.starts], lower)
         right[self.ends] = np.minimum(right[self.ends], upper)
-        numbers = (part[sides, cells] for part in (pieces.height, pieces.slope, pieces.bend))
-        self.parabolas = Parabolas.of(left, right, pieces.centre[cells], *numbers)
+        numbers = (part[sides, cells] for part in (table.height, table.slope, table.bend))
+        self.parabolas = Parabolas.of(left, right, table.centre[cells], *numbers)
 
     def intercepts(self, k: np.ndarray) -> np.ndarray:
         """For slopes with a column for each sheet. NaN is passed on, and gives no row."""
@@ -98,16 +98,16 @@ class _Sheets:
         return np.maximum.reduceat(np.where(is_best, np.arange(len(x)), 0), self.starts)
 
 
-def _sheets_of(pieces: Pieces, over: np.ndarray, under: np.ndarray) -> np.ndarray:
-    columns = pieces.univariates.columns
+def _sheets_of(table: CellTable, over: np.ndarray, under: np.ndarray) -> np.ndarray:
+    columns = table.univariates.columns
     return np.flatnonzero(np.column_stack([over[columns], under[columns]]))
 
 
-def emit_envelopes(emit: Emitter, pieces: Pieces, box: Box, needs: Needs, pool: np.ndarray | None) -> None:
+def emit_envelopes(emit: Emitter, table: CellTable, box: Box, needs: Needs, pool: np.ndarray | None) -> None:
     """For the sides that are needed. A line of the pool is left out if the sheet is never so steep."""
-    if not len(numbers := _sheets_of(pieces, needs.over, needs.under)):
+    if not len(numbers := _sheets_of(table, needs.over, needs.under)):
         return
-    sheets = _Sheets(pieces, numbers, box)
+    sheets = _Sheets(table, numbers, box)
     k = sheets.sampled_slopes()
     h = sheets.intercepts(k)
     sizes = np.abs(k) + np.abs(h)
@@ -128,16 +128,16 @@ def emit_envelopes(emit: Emitter, pieces: Pieces, box: Box, needs: Needs, pool: 
         sheets.emit(emit, SEPARATED, k, sheets.intercepts(k), np.isfinite(k))
 
 
-def violated_lines(pieces: Pieces, x: np.ndarray, box: Box) -> np.ndarray:
+def violated_lines(table: CellTable, x: np.ndarray, box: Box) -> np.ndarray:
     """Lines for the pool that cut off a relaxed point, which has NaN in the columns that are not in use."""
-    if len(numbers := _sheets_of(pieces, np.isfinite(x), np.isfinite(x))):
+    if len(numbers := _sheets_of(table, np.isfinite(x), np.isfinite(x))):
         # No line cuts off a point that is below the sheet itself.
-        at = _Sheets(pieces, numbers, Box(*[np.nan_to_num(x)] * 2))
+        at = _Sheets(table, numbers, Box(*[np.nan_to_num(x)] * 2))
         excess = at.sign * x[at.z] - at.intercepts(np.zeros((1, len(numbers))))[0]
         numbers = numbers[excess > _VIOLATION * np.maximum(np.abs(x[at.z]), 1.0)]
     if not len(numbers):
         return np.zeros((0, 2))
-    sheets = _Sheets(pieces, numbers, box)
+    sheets = _Sheets(table, numbers, box)
     z, point = x[sheets.z], np.clip(x[sheets.x], box.lower[sheets.x], box.upper[sheets.x])
     k = sheets.slopes_at(point)
     depths = np.nan_to_num(sheets.sign * z - k * x[sheets.x] - sheets.intercepts(k), nan=-np.inf)

@@ -11,7 +11,7 @@ import numpy as np
 
 from hullc.lowering.ir.arrays import ramps
 from hullc.lowering.ir.box import FAR, Box
-from hullc.lowering.ir.univariates import Pieces, Univariates
+from hullc.lowering.ir.univariates import CellTable, Univariates
 from hullc.lowering.univariate.cells import Cells, bound_cells, near_radius
 from hullc.lowering.univariate.formulas import Formulas
 
@@ -26,7 +26,7 @@ _ENDLESS, _OUTWARD = 1e15, 2.0 ** np.array([2, 4, 8, 16, 32])
 _FOR_RANGE = 0.3
 
 
-def tabulate(univariates: Univariates, box: Box) -> Pieces:
+def tabulate(univariates: Univariates, box: Box) -> CellTable:
     """For the points of a box, which must hold every feasible one."""
     count = len(univariates.columns)
     knots = min(max(_KNOTS // count, _FEWEST), _MOST)
@@ -36,9 +36,9 @@ def tabulate(univariates: Univariates, box: Box) -> Pieces:
             cells = _refined(Formulas(univariates, np.arange(first, min(first + _BATCH, count))), box, knots)
             kept = _worth_keeping(cells)
             counts.append(kept.sum(axis=1))
-            parts.append([getattr(cells, member.name)[..., kept] for member in fields(Pieces)[2:]])
+            parts.append([getattr(cells, member.name)[..., kept] for member in fields(CellTable)[2:]])
     starts = np.cumsum(np.concatenate([[0], *counts]))
-    return Pieces(
+    return CellTable(
         univariates, starts, *(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     )
 

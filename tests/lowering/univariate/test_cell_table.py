@@ -49,10 +49,10 @@ def true_value(expression, x):
     return value if isinstance(value, mp.mpf) and mp.isfinite(value) else None
 
 
-def points_in(lower, upper, pieces, generator):
+def points_in(lower, upper, table, generator):
     """Knots, points between them, and points at every scale from zero, from one and towards infinity."""
-    cells = generator.integers(len(pieces.left), size=25)
-    left, right = pieces.left[cells].clip(-1e300), pieces.right[cells].clip(None, 1e300)
+    cells = generator.integers(len(table.left), size=25)
+    left, right = table.left[cells].clip(-1e300), table.right[cells].clip(None, 1e300)
     sizes = 10.0 ** np.r_[generator.uniform(-16, 16, 12), -300, -100, 25, 100, 300]
     points = np.r_[
         left + generator.random(25) * (right - left), left[:8], sizes, -sizes, 1 - sizes, 0, 1, lower, upper
@@ -60,12 +60,12 @@ def points_in(lower, upper, pieces, generator):
     return np.unique(points[(lower <= points) & (points <= upper) & np.isfinite(points)])
 
 
-def holds(pieces, cell, x, value):
-    t = mp.mpf(x) - pieces.centre[cell]
+def holds(table, cell, x, value):
+    t = mp.mpf(x) - table.centre[cell]
     return all(
-        sign * value <= pieces.peak[side, cell]
+        sign * value <= table.peak[side, cell]
         and sign * value
-        <= pieces.height[side, cell] + t * (pieces.slope[side, cell] + t * pieces.bend[side, cell])
+        <= table.height[side, cell] + t * (table.slope[side, cell] + t * table.bend[side, cell])
         for side, sign in enumerate((1, -1))
     )
 
@@ -78,11 +78,11 @@ def test_every_true_value_lies_within_the_bounds_of_its_cell(expression):
         compiled = hullc.compile(f"var x in [{lower}, {upper}]\nvar y\nminimize: atan2({expression}, y)\n")
         if compiled.relaxer is None:
             continue
-        pieces = compiled.relaxer.propagator.pieces
-        assert len(pieces.univariates.columns) == 1
-        for x in points_in(lower, upper, pieces, generator):
+        table = compiled.relaxer.propagator.cell_table
+        assert len(table.univariates.columns) == 1
+        for x in points_in(lower, upper, table, generator):
             if (value := true_value(expression, x)) is not None:
-                cells = np.flatnonzero((pieces.left <= x) & (x <= pieces.right))
-                assert any(holds(pieces, cell, x, value) for cell in cells), (lower, upper, x)
+                cells = np.flatnonzero((table.left <= x) & (x <= table.right))
+                assert any(holds(table, cell, x, value) for cell in cells), (lower, upper, x)
                 tested += 1
     assert tested > 80
