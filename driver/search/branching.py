@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hullc.lowering.relax.copies import can_copy
+from hullc.lowering.relax.layers import can_stack
 from hullc.proof.steps import Branch
 from hullc.search.alternatives import uses_matrices
 from hullc.search.nodes import Node, Study, as_node, study
@@ -65,7 +65,7 @@ class Tree:
         self._order, self._finished = count(), math.inf
         self._costs, self._payoff = PseudoCosts(problem.is_integer), Payoff(root.latest.outcome.seconds)
         # A certificate is replayed one node at a time, and must then meet the very same boxes.
-        alone = root.recording or not can_copy(problem) or uses_matrices(problem, root.refinement)
+        alone = root.recording or not can_stack(problem) or uses_matrices(problem, root.refinement)
         entries = root.latest.relaxation.program.A.nnz + problem.size
         self._room = 1 if alone else 1 << int(np.clip(_ENTRIES // entries, 4, _MOST_NODES)).bit_length() - 1
         self._keep(_Open(as_node(workers.relaxer, root)))

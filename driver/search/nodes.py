@@ -20,7 +20,7 @@ from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.relax.propagate import EmptyBoxError
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.lowering.relax.separate import separate, thinned
-from hullc.lowering.relax.stack import Piece, Stack
+from hullc.lowering.relax.stack import Layer, Stack
 from hullc.proof.steps import OBJECTIVE, Claim, Contract, Solve
 from hullc.search.clock import Clock
 from hullc.search.proving import Outcome, prove
@@ -140,16 +140,16 @@ def _contract(stack: Stack, regions: list[Region]) -> None:
 def _solve(stack: Stack, clock: Clock, regions: list[Region]) -> list[Node]:
     refinement = stack.refinement([region.refinement for region in regions])
     relaxation = stack.relaxer.relax(stack.joined([region.box for region in regions]), refinement)
-    pieces, boxes = stack.pieces(relaxation, len(regions)), stack.boxes(relaxation.box)
+    layers, boxes = stack.layers(relaxation, len(regions)), stack.boxes(relaxation.box)
 
     def solve_each() -> list[Outcome]:
         return [
-            Outcome(math.inf, "infeasible") if box is None else _prove(region, piece, clock)
-            for region, piece, box in zip(regions, pieces, boxes, strict=False)
+            Outcome(math.inf, "infeasible") if box is None else _prove(region, layer, clock)
+            for region, layer, box in zip(regions, layers, boxes, strict=False)
         ]
 
     # The simplex solver needs a thread of its own, which would take longer to start than a solve.
-    outcomes = isolated(solve_each) if len(pieces) > 1 and pieces[0].program.is_linear else solve_each()
+    outcomes = isolated(solve_each) if len(layers) > 1 and layers[0].program.is_linear else solve_each()
 
     width, height = len(relaxation.program.cost), len(relaxation.program.b)
     x, z, priced = (
@@ -157,18 +157,18 @@ def _solve(stack: Stack, clock: Clock, regions: list[Region]) -> list[Node]:
         np.zeros(height),
         Box(np.full(width, -np.inf), np.full(width, np.inf)),
     )
-    for region, piece, outcome in zip(regions, pieces, outcomes, strict=True):
+    for region, layer, outcome in zip(regions, layers, outcomes, strict=True):
         region.bound = max(region.bound, min(outcome.bound, region.cutoff))
         narrowing = None
         if not region.closed and outcome.slopes is not None and region.cutoff < math.inf:
             narrowing = region.cutoff
-            sides = narrowed(piece.program, Proof(outcome.bound, (), outcome.slopes), narrowing)
-            priced.lower[piece.columns], priced.upper[piece.columns] = sides.lower, sides.upper
+            sides = narrowed(layer.program, Proof(outcome.bound, (), outcome.slopes), narrowing)
+            priced.lower[layer.columns], priced.upper[layer.columns] = sides.lower, sides.upper
         if outcome.proof is not None and outcome.bound > -math.inf:
             claim = Claim(OBJECTIVE, 1.0, outcome.bound, None, outcome.proof)
-            region.record(Solve(math.inf, refinement, piece.row_keys, (claim,), narrowing=narrowing))
+            region.record(Solve(math.inf, refinement, layer.row_keys, (claim,), narrowing=narrowing))
         if outcome.has_point and not region.closed:
-            x[piece.columns], z[piece.rows] = outcome.x, outcome.z
+            x[layer.columns], z[layer.rows] = outcome.x, outcome.z
 
     point, priced = relaxation.to_problem(x), relaxation.box_of(priced)
     found = separate(relaxation, point, stack.relaxer.held_back, refinement)
@@ -191,10 +191,10 @@ def _solve(stack: Stack, clock: Clock, regions: list[Region]) -> list[Node]:
     return nodes
 
 
-def _prove(region: Region, piece: Piece, clock: Clock) -> Outcome:
-    outcome = prove(piece.program, region.effort_now, clock, start_from(region.vertex, piece))
+def _prove(region: Region, layer: Layer, clock: Clock) -> Outcome:
+    outcome = prove(layer.program, region.effort_now, clock, start_from(region.vertex, layer))
     if outcome.basis:
-        region.vertex = Vertex.of(outcome.basis, piece)
+        region.vertex = Vertex.of(outcome.basis, layer)
     return outcome
 
 

@@ -42,7 +42,7 @@ class Splits:
 def possible_splits(
     relaxation: Relaxation, root: Box, x: np.ndarray, z: np.ndarray, count: int
 ) -> list[Splits]:
-    """For each of the `count` copies of a problem, whose first box was `root`. An unsolved one has NaN in x.
+    """For each of the `count` layers of a stack, whose first box was `root`. An unsolved one has NaN in x.
 
     Integers come first while any is fractional. They are split half way between two whole numbers, and
     propagation rounds each part's bound inward. Another column is split between the relaxed point, which

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hullc.backends.solvers.interface import Basis
-from hullc.lowering.relax.stack import Piece
+from hullc.lowering.relax.stack import Layer
 
 
 @dataclass(frozen=True)
@@ -19,18 +19,18 @@ class Vertex:
     raised: np.ndarray
 
     @staticmethod
-    def of(basis: Basis, piece: Piece) -> Vertex:
-        columns, rows = piece.column_keys, piece.row_keys
+    def of(basis: Basis, layer: Layer) -> Vertex:
+        columns, rows = layer.column_keys, layer.row_keys
         return Vertex(
             np.sort(columns[basis.columns]), np.sort(rows[~basis.rows]), np.sort(columns[basis.raised])
         )
 
 
-def start_from(vertex: Vertex | None, piece: Piece) -> Basis | None:
+def start_from(vertex: Vertex | None, layer: Layer) -> Basis | None:
     """A row that is new is slack, and a column that is new is at a bound. None if the program has cones."""
-    if not piece.program.is_linear:
+    if not layer.program.is_linear:
         return None
-    columns, rows = piece.column_keys, piece.row_keys
+    columns, rows = layer.column_keys, layer.row_keys
     vertex = vertex or Vertex(columns[:0], rows[:0], columns[:0])
     return Basis(_among(columns, vertex.basic), ~_among(rows, vertex.tight), _among(columns, vertex.raised))
 

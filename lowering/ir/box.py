@@ -14,8 +14,10 @@ INTEGRALITY = 1e-6
 
 @dataclass(frozen=True)
 class Box:
-    """A box of many copies of a problem has `crossed`. It marks each column whose bounds have crossed, which
-    proves that column's copy empty. That copy's bounds then mean nothing, and the others go on."""
+    """Only the box of a whole `Stack` has `crossed`, which marks each column whose bounds have crossed.
+
+    That proves the column's layer empty. That layer's bounds then mean nothing, and the others go on.
+    """
 
     lower: np.ndarray
     upper: np.ndarray

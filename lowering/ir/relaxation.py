@@ -54,8 +54,8 @@ class Relaxation:
         """A number for each row that depends on what made it, and not on its place in the program."""
         return self.keys_within(np.zeros(len(self.program.b), dtype=np.int64))
 
-    def keys_within(self, copies: np.ndarray) -> np.ndarray:
-        """The keys that the rows have in their own copy of the problem, given the copy of each."""
+    def keys_within(self, layers: np.ndarray) -> np.ndarray:
+        """The keys that the rows have in their own layer of a stack, given the layer of each."""
         made = np.array(
             [zlib.crc32(f"{block.made_by.key} {block.kind}".encode()) for block in self.blocks], np.uint64
         )
@@ -66,7 +66,7 @@ class Relaxation:
         keys = made[block] << np.uint64(32) | named[statement]
         for numbers in (instance, part):
             keys = keys * _MIXER + (numbers + 1).astype(np.uint64)
-        apart = keys * _MIXER + copies.astype(np.uint64)
+        apart = keys * _MIXER + layers.astype(np.uint64)
         order = np.argsort(apart, kind="stable")
         repeats = np.empty(len(keys), dtype=np.uint64)
         repeats[order] = ramps(np.unique(apart, return_counts=True)[1])

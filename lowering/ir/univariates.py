@@ -56,9 +56,9 @@ class CellTable:
     slope: np.ndarray
     bend: np.ndarray
 
-    def for_copies(self, copies: Univariates) -> CellTable:
+    def for_layers(self, stacked: Univariates) -> CellTable:
         """For the same expressions several times over, end to end. They share the cells."""
-        return replace(self, univariates=copies)
+        return replace(self, univariates=stacked)
 
     @cached_property
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:

@@ -75,8 +75,8 @@ def _rank_defects(relaxation: Relaxation, point: np.ndarray, price: np.ndarray) 
             defects[matrix.real] = defects[matrix.imaginary] = cost
             np.add.at(defects, ends, cost[:, None] / 2)
     rows = problem.rows
-    copies = rows.matrix.indptr[:-1][rows.equal & (rows.lengths == 2)]
-    first, second = rows.matrix.indices[copies], rows.matrix.indices[copies + 1]
+    starts = rows.matrix.indptr[:-1][rows.equal & (rows.lengths == 2)]
+    first, second = rows.matrix.indices[starts], rows.matrix.indices[starts + 1]
     for source, target in ((first, second), (second, first)):
         np.add.at(
             defects, target, defects[source] * problem.is_variable[source] * relaxation.nonconvex[target]

@@ -12,7 +12,7 @@ from scipy import sparse
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.program import Cones, Errors, Program
 from hullc.lowering.ir.relaxation import Relaxation
-from hullc.lowering.relax.copies import side_by_side
+from hullc.lowering.relax.layers import side_by_side
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.relaxer import Relaxer
 from hullc.lowering.relax.row_products import POOL
@@ -20,7 +20,7 @@ from hullc.lowering.univariate.envelope import LINES
 
 
 @dataclass(frozen=True)
-class Piece:
+class Layer:
     """The program of one box, and its `rows` and `columns` in that of the whole stack.
 
     `row_keys` and `column_keys` tell which of those another box's program has too.
@@ -34,20 +34,22 @@ class Piece:
 
 
 class Stack:
-    """Room for `count` boxes. Fewer may be given. `relaxer` works on all the copies, or is the problem's own
-    if there is one."""
+    """Room for `count` boxes. Fewer may be given.
+
+    `relaxer` works on all the layers. For a single layer, it is the problem's own.
+    """
 
     def __init__(self, single: Relaxer, count: int) -> None:
         self.count, self._problem, self._held_back = count, single.problem, len(single.held_back)
         self.relaxer = single
         if count > 1:
-            copies, table = side_by_side(single.problem, count), single.propagator.cell_table
-            table = table.for_copies(copies.univariates) if table and copies.univariates else None
-            # Together the copies have more products than one, but each must hold back what it would alone.
-            self.relaxer = Relaxer(copies, table, hold_back=self._held_back > 0)
+            stacked, table = side_by_side(single.problem, count), single.propagator.cell_table
+            table = table.for_layers(stacked.univariates) if table and stacked.univariates else None
+            # Together the layers have more products than one, but each must hold back what it would alone.
+            self.relaxer = Relaxer(stacked, table, hold_back=self._held_back > 0)
 
     def joined(self, boxes: Sequence[Box]) -> Box:
-        """Spare copies repeat the first box."""
+        """Spare layers repeat the first box."""
         if self.count == 1:
             return boxes[0]
         boxes = [*boxes, *[boxes[0]] * (self.count - len(boxes))]
@@ -58,7 +60,7 @@ class Stack:
         return Box(lower, upper, np.zeros(len(lower), dtype=bool))
 
     def boxes(self, box: Box) -> list[Box | None]:
-        """None for a copy that has no feasible point."""
+        """None for a layer that has no feasible point."""
         if box.crossed is None:
             return [box]
         lower, upper, crossed = (part.reshape(self.count, -1) for part in (box.lower, box.upper, box.crossed))
@@ -66,7 +68,7 @@ class Stack:
         return [None if empty else Box(least.copy(), most.copy()) for least, most, empty in sides]
 
     def _lines(self, key: tuple[str, int]) -> int:
-        """The length of the table whose lines a pool names, in one copy."""
+        """The length of the table whose lines a pool names, in one layer."""
         problem, (kind, number) = self._problem, key
         if key == POOL and problem.lifting:
             return len(problem.lifting.row_products.factors)
@@ -104,15 +106,15 @@ class Stack:
                 pools[number][key] = pool[starts[number] : starts[number + 1]]
         return [replace(refinement, pools=each) for each in pools]
 
-    def pieces(self, relaxation: Relaxation, wanted: int) -> list[Piece]:
-        """Those of the first copies. Each has its copy's cones, columns and terms of the objective.
+    def layers(self, relaxation: Relaxation, wanted: int) -> list[Layer]:
+        """Those of the first layers. Each has its layer's cones, columns and terms of the objective.
 
-        So it is the relaxation of that box alone. It keeps the error of the constant for all the copies,
+        So it is the relaxation of that box alone. It keeps the error of the constant for all the layers,
         and loses any cone that has no entry; both only weaken it.
         """
         program, size = relaxation.program, self._problem.size
         if self.count == 1:
-            return [Piece(program, slice(None), slice(None), relaxation.keys, relaxation.columns)]
+            return [Layer(program, slice(None), slice(None), relaxation.keys, relaxation.columns)]
         subjects = [np.repeat(weights.subjects, weights.columns.shape[1]) for weights in relaxation.weights]
         of_columns = np.concatenate([np.arange(size * self.count), *subjects])[relaxation.columns] // size
         cones, lengths = program.cones, np.diff(program.A.indptr)
@@ -131,12 +133,12 @@ class Stack:
             np.broadcast_to(errors.b, program.b.shape),
             np.broadcast_to(errors.cost, program.cost.shape),
         )
-        row_keys, pieces = relaxation.keys_within(rows.copies), []
+        row_keys, layers = relaxation.keys_within(rows.layers), []
         is_weight = relaxation.columns >= size * self.count
         column_keys = np.where(is_weight, size + columns.place, relaxation.columns % size)
         for number, (matrix, doubt) in enumerate(zip(matrices, doubts, strict=True)):
             lines, places = rows.of(number), columns.of(number)
-            piece = Program(
+            alone = Program(
                 A=matrix,
                 b=program.b[lines],
                 cones=Cones(
@@ -156,18 +158,18 @@ class Stack:
                     errors.offset,
                 ),
             )
-            pieces.append(Piece(piece, lines, places, row_keys[lines], column_keys[places]))
-        return pieces
+            layers.append(Layer(alone, lines, places, row_keys[lines], column_keys[places]))
+        return layers
 
 
 class _Sorted:
-    """Rows or columns in the order of their `copies`. `place` is that of each within its copy."""
+    """Rows or columns in the order of their `layers`. `place` is that of each within its layer."""
 
-    def __init__(self, copies: np.ndarray, count: int) -> None:
-        self.copies, self.order = copies, np.argsort(copies, kind="stable")
-        starts = np.searchsorted(copies[self.order], np.arange(count + 1))
-        self.starts, self.place = starts.tolist(), np.empty(len(copies), dtype=np.int32)
-        self.place[self.order] = np.arange(len(copies)) - starts[copies[self.order]]
+    def __init__(self, layers: np.ndarray, count: int) -> None:
+        self.layers, self.order = layers, np.argsort(layers, kind="stable")
+        starts = np.searchsorted(layers[self.order], np.arange(count + 1))
+        self.starts, self.place = starts.tolist(), np.empty(len(layers), dtype=np.int32)
+        self.place[self.order] = np.arange(len(layers)) - starts[layers[self.order]]
 
     def of(self, number: int) -> np.ndarray:
         return self.order[self.starts[number] : self.starts[number + 1]]
@@ -178,8 +180,8 @@ def _diagonal_blocks(
 ) -> list[sparse.csr_array]:
     kept = rows.order[: rows.starts[wanted]]
     matrix = matrix[kept]
-    if (np.repeat(rows.copies[kept], np.diff(matrix.indptr)) != columns.copies[matrix.indices]).any():
-        raise ValueError("a row joins two copies of the problem")
+    if (np.repeat(rows.layers[kept], np.diff(matrix.indptr)) != columns.layers[matrix.indices]).any():
+        raise ValueError("a row joins two layers of the stack")
     places, blocks = columns.place[matrix.indices], []
     for number in range(wanted):
         starts = matrix.indptr[rows.starts[number] : rows.starts[number + 1] + 1].astype(np.int32)

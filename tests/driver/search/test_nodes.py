@@ -11,7 +11,7 @@ from hullc.backends.solvers.interface import Settings, backend
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.points.scale import Scale
-from hullc.lowering.relax.copies import side_by_side
+from hullc.lowering.relax.layers import side_by_side
 from hullc.lowering.relax.propagate import EmptyBoxError
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.row_products import POOL, every_product
@@ -60,18 +60,18 @@ def test_a_stack_gives_each_box_its_own_bound(name):
         for number in range(29)
     ]
     relaxation = stack.relaxer.relax(stack.joined(boxes), stack.refinement(refinements))
-    pieces, bounds = stack.pieces(relaxation, len(boxes)), []
-    for box, refinement, piece, settled in zip(
-        boxes, refinements, pieces, stack.boxes(relaxation.box), strict=False
+    layers, bounds = stack.layers(relaxation, len(boxes)), []
+    for box, refinement, layer, settled in zip(
+        boxes, refinements, layers, stack.boxes(relaxation.box), strict=False
     ):
         try:
             alone = relaxer.relax(box, refinement)
         except EmptyBoxError:
             assert settled is None
             continue
-        assert sorted(piece.row_keys) == sorted(alone.keys)
+        assert sorted(layer.row_keys) == sorted(alone.keys)
         bounds.append(prove(alone.program, Effort(), Clock()).bound)
-        assert prove(piece.program, Effort(), Clock()).bound == pytest.approx(bounds[-1], abs=1e-6)
+        assert prove(layer.program, Effort(), Clock()).bound == pytest.approx(bounds[-1], abs=1e-6)
     assert np.isfinite(bounds).sum() >= 4
     for given, back in zip(refinements, stack.refinements(stack.refinement(refinements)), strict=False):
         assert all(np.array_equal(back.pools[key], lines) for key, lines in given.pools.items())
@@ -117,7 +117,7 @@ def test_no_node_is_closed_by_the_cutoff_of_another():
 
 def test_copies_leave_out_no_part_of_a_problem(monkeypatch):
     """A field that is added with a default must be laid out too."""
-    monkeypatch.setattr("hullc.lowering.relax.copies.Problem", dict)
+    monkeypatch.setattr("hullc.lowering.relax.layers.Problem", dict)
     assert set(side_by_side(hullc.compile(BILINEAR).problem, 2)) == {
         member.name for member in fields(Problem)
     }
@@ -154,12 +154,12 @@ def test_a_child_starts_from_its_parents_basis():
     relaxer = hullc.compile(BILINEAR, encoding="mccormick").relaxer
     stack, vertex, solved = Stack(relaxer, 1), None, 0
     for box in random_boxes(relaxer, 20):
-        (piece,) = stack.pieces(relaxer.relax(Box(box.lower / 2, box.upper)), 1)
-        warm = prove(piece.program, Effort(), Clock(), start_from(vertex, piece))
-        assert warm.bound == pytest.approx(prove(piece.program, Effort("clarabel"), Clock()).bound, abs=1e-6)
+        (layer,) = stack.layers(relaxer.relax(Box(box.lower / 2, box.upper)), 1)
+        warm = prove(layer.program, Effort(), Clock(), start_from(vertex, layer))
+        assert warm.bound == pytest.approx(prove(layer.program, Effort("clarabel"), Clock()).bound, abs=1e-6)
         if warm.basis:
-            vertex, solved = Vertex.of(warm.basis, piece), solved + 1
-            again = start_from(vertex, piece)
+            vertex, solved = Vertex.of(warm.basis, layer), solved + 1
+            again = start_from(vertex, layer)
             assert np.array_equal(again.columns, warm.basis.columns) and np.array_equal(
                 again.rows, warm.basis.rows
             )

@@ -91,9 +91,9 @@ def test_boxes_side_by_side_get_the_rows_that_each_gets_alone():
     pools = [Refinement({LINES: np.array([[sheet, 0.5]])}) for sheet in (3, 8)]
     stack = Stack(compiled.relaxer, 2)
     together = stack.relaxer.relax(stack.joined(boxes), stack.refinement(pools))
-    for piece, box, pool in zip(stack.pieces(together, 2), boxes, pools, strict=True):
+    for layer, box, pool in zip(stack.layers(together, 2), boxes, pools, strict=True):
         np.testing.assert_allclose(
-            np.sort(piece.program.b), np.sort(compiled.relaxer.relax(box, pool).program.b)
+            np.sort(layer.program.b), np.sort(compiled.relaxer.relax(box, pool).program.b)
         )
 
 

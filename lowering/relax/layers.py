@@ -1,7 +1,8 @@
 """A problem laid out several times side by side, so that one array operation works on as many boxes.
 
-Column c of copy k is column c + k * size. The copies share no column and no row, and the objective has a row
-for each. Every table of the problem keeps its order within a copy, and has the copies end to end.
+Each time is a *layer* of a `Stack`. Column c of layer k is column c + k * size. The layers share no column
+and no row, and the objective has a row for each. Every table of the problem keeps its order within a layer,
+and has the layers end to end.
 """
 
 from __future__ import annotations
@@ -24,44 +25,44 @@ from hullc.lowering.ir.univariates import Univariates
 from hullc.lowering.ir.variables import Hermitian, Indexed
 
 
-def can_copy(problem: Problem) -> bool:
-    """Rows in lb() and ub() are filled from the model's own tables, which know of one copy only."""
+def can_stack(problem: Problem) -> bool:
+    """Rows in lb() and ub() are filled from the model's own tables, which know of one layer only."""
     has_matrix = any(isinstance(variable, Hermitian) for variable in problem.variables.values())
     return not (problem.dynamic.patterns or has_matrix)
 
 
 def side_by_side(problem: Problem, count: int) -> Problem:
     """Without the matrices that `--lift` found: their solves are too dear for this to matter."""
-    copies, products = _Copies(problem.size, count), problem.products
+    layers, products = _Layers(problem.size, count), problem.products
     junctions = tuple(
-        Junction(each.encoding, copies.columns(each.factors), copies.columns(each.products))
+        Junction(each.encoding, layers.columns(each.factors), layers.columns(each.products))
         for each in products.junctions
     )
     return Problem(
         plan=problem.plan,
         statements=problem.statements,
         reading=problem.reading,
-        variables={name: copies.variable(variable) for name, variable in problem.variables.items()},
-        atoms=tuple(map(copies.atoms, problem.atoms)),
-        owner=copies.values(problem.owner),
-        live=copies.values(problem.live),
-        declared=copies.box(problem.declared),
-        box=copies.box(problem.box),
-        objective=replace(problem.objective, row=copies.rows(problem.objective.row)),
-        rows=copies.rows(problem.rows),
+        variables={name: layers.variable(variable) for name, variable in problem.variables.items()},
+        atoms=tuple(map(layers.atoms, problem.atoms)),
+        owner=layers.values(problem.owner),
+        live=layers.values(problem.live),
+        declared=layers.box(problem.declared),
+        box=layers.box(problem.box),
+        objective=replace(problem.objective, row=layers.rows(problem.objective.row)),
+        rows=layers.rows(problem.rows),
         dynamic=problem.dynamic,
-        products=Products(copies.columns(products.pairs), junctions, ()),
+        products=Products(layers.columns(products.pairs), junctions, ()),
         cliques=(),
         warnings=(),
-        univariates=problem.univariates and copies.univariates(problem.univariates),
-        implied=problem.implied and copies.rows(problem.implied),
-        factorings=problem.factorings and copies.atoms(problem.factorings),
-        switches=problem.switches and copies.switches(problem.switches),
-        lifting=problem.lifting and copies.lifting(problem.lifting),
+        univariates=problem.univariates and layers.univariates(problem.univariates),
+        implied=problem.implied and layers.rows(problem.implied),
+        factorings=problem.factorings and layers.atoms(problem.factorings),
+        switches=problem.switches and layers.switches(problem.switches),
+        lifting=problem.lifting and layers.lifting(problem.lifting),
     )
 
 
-class _Copies:
+class _Layers:
     def __init__(self, size: int, count: int) -> None:
         self.size, self.count = size, count
 
@@ -98,12 +99,12 @@ class _Copies:
 
     def variable(self, variable: Indexed | Hermitian) -> Indexed:
         assert isinstance(variable, Indexed)
-        copied = copy(variable)
-        copied.parts = tuple(map(self.columns, variable.parts))
-        return copied
+        repeated = copy(variable)
+        repeated.parts = tuple(map(self.columns, variable.parts))
+        return repeated
 
     def univariates(self, univariates: Univariates) -> Univariates:
-        """Their formulas serve only to make the table of cells, which all copies share."""
+        """Their formulas serve only to make the table of cells, which all layers share."""
         columns, bases, hidden = map(
             self.columns, (univariates.columns, univariates.bases, univariates.hidden)
         )
@@ -131,7 +132,7 @@ class _Copies:
 
     def lifting(self, lifting: Lifting) -> Lifting:
         offers = lifting.row_products
-        copied = RowProducts(
+        repeated = RowProducts(
             self.rows(offers.rows), self.columns(offers.factors), self.coefficients(offers.products)
         )
-        return Lifting((), self.rows(lifting.expansions.none()), copied)
+        return Lifting((), self.rows(lifting.expansions.none()), repeated)
