@@ -18,7 +18,7 @@ from hullc.lowering.ir.problem import Problem
 from hullc.lowering.points.feasibility import FEASIBILITY
 from hullc.lowering.points.scale import RESOLUTION, Scale, column_units, row_units, stated_box
 from hullc.lowering.rules.table import RULES
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 
 _OPTIONS = {
     "print_time": False,

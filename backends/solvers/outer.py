@@ -74,8 +74,8 @@ def solve_by_cuts(
     started = time.perf_counter()
     if (program.lower > program.upper).any():
         return Solution("infeasible", None, np.zeros(len(program.b)), 0.0)
-    lifted, origin = disaggregated(program) if optimum is None else (program, np.arange(len(program.b)))
-    search = _Search(lifted, settings, simplex, optimum)
+    split, origin = disaggregated(program) if optimum is None else (program, np.arange(len(program.b)))
+    search = _Search(split, settings, simplex, optimum)
     status = search.run(started + settings.time_limit)
     height, width = program.A.shape
     duals = [np.bincount(origin, z, height)[:height].astype(float) for z in search.duals]

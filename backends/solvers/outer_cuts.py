@@ -102,7 +102,7 @@ def disaggregated(program: Program) -> tuple[Program, np.ndarray]:
     sizes = np.concatenate([np.full(len(rows), rows.shape[1]) for rows in blocks])
     zeros = np.zeros(total - height)
     stacked = sparse.csr_array(sparse.block_diag([program.A, -sparse.eye_array(len(zeros))]))
-    lifted = Program(
+    split = Program(
         stacked[origin],
         np.r_[program.b, zeros][origin],
         replace(cones, second_order=sizes),
@@ -114,4 +114,4 @@ def disaggregated(program: Program) -> tuple[Program, np.ndarray]:
         np.r_[program.implied_lower, zeros],
         np.r_[program.implied_upper, zeros + np.inf],
     )
-    return lifted, origin
+    return split, origin

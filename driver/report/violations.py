@@ -17,7 +17,7 @@ from hullc.lowering.ir.rows import Rows
 from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.points.meanings import recover
 from hullc.lowering.relax.dynamic import rows_on
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 from hullc.report.facts import Violation
 from hullc.report.usage import Usage
 

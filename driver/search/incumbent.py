@@ -18,7 +18,7 @@ from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.points.feasibility import FEASIBILITY, infeasibility, objective
 from hullc.lowering.points.scale import RESOLUTION, Scale, column_units
 from hullc.lowering.relax.propagate import EmptyBoxError, Propagator
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 from hullc.search.clock import Clock
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import numpy as np
 from hullc.lowering.ir.box import INTEGRALITY, Box
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.relax.looseness import looseness, nonconvex_columns, tightened_columns
-from hullc.lowering.rules.values import term_errors
+from hullc.lowering.rules.true_values import term_errors
 
 _NARROWEST, _FARTHEST = 1e-9, 1e12
 # A node keeps this many of its splits, and its point is true to its terms if it misses them by this share.

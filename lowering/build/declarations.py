@@ -7,7 +7,7 @@ import numpy as np
 from hullc.compiler.plan import Plan
 from hullc.grammar.diagnostics import Diagnostic, refusal
 from hullc.lowering.build.columns import Columns
-from hullc.lowering.build.doubts import doubts_of_bounds
+from hullc.lowering.build.rounding_warnings import warnings_of_bounds
 from hullc.lowering.data.evaluate import Evaluator
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.enclosure import Enclosure
@@ -26,9 +26,9 @@ def declare_variables(plan: Plan, evaluator: Evaluator, columns: Columns) -> Var
 
 
 def declared_bounds(
-    variables: Variables, evaluator: Evaluator, size: int, doubts: list[Diagnostic]
+    variables: Variables, evaluator: Evaluator, size: int, warnings: list[Diagnostic]
 ) -> tuple[Box, Box]:
-    """The bounds as computed, and rounded outward. Warnings about them are added to `doubts`."""
+    """The bounds as computed, and rounded outward. Warnings about them are added to `warnings`."""
     computed, outer = (Box(np.full(size, -np.inf), np.full(size, np.inf)) for _ in range(2))
     for variable in variables.values():
         if isinstance(variable, Hermitian):
@@ -43,7 +43,7 @@ def declared_bounds(
             computed.lower[columns] = np.minimum(lower.value, upper.value)
             computed.upper[columns] = upper.value
             outer.lower[columns] = np.minimum(outer.lower[columns], upper.value)
-            doubts += doubts_of_bounds(Enclosure.joined([lower, upper]), declared.span)
+            warnings += warnings_of_bounds(Enclosure.joined([lower, upper]), declared.span)
             if declared.whole:
                 # The outer bounds hold the range on paper, so the whole numbers between them hold its own.
                 first, last = np.ceil(outer.lower[columns]) + 0.0, np.floor(outer.upper[columns]) + 0.0

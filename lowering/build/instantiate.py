@@ -13,11 +13,11 @@ from hullc.lowering.build.auxiliaries import Auxiliaries
 from hullc.lowering.build.cliques import AMPLE, CliqueBudget
 from hullc.lowering.build.columns import Columns
 from hullc.lowering.build.declarations import declare_variables, declared_bounds
-from hullc.lowering.build.doubts import doubts_of_rows
 from hullc.lowering.build.encoding.groups import uses_of
 from hullc.lowering.build.encoding.stage import encode_products
 from hullc.lowering.build.matrices import cover_matrices, read_scales
 from hullc.lowering.build.quadratics import complete_squares
+from hullc.lowering.build.rounding_warnings import warnings_of_rows
 from hullc.lowering.build.shared_sums import on_shared_sums
 from hullc.lowering.build.statements import active_statements, dynamic_rows, statement_patterns
 from hullc.lowering.build.structure import with_structure
@@ -67,7 +67,7 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
 
     # Fill in the rows, the objective first, and rewrite them where that keeps more of their shape.
     rows = fill_checked(static, statements, evaluator, columns.size)
-    doubts = list(doubts_of_rows(Rows.stack([rows, *auxiliaries.arguments]), statements))
+    warnings = list(warnings_of_rows(Rows.stack([rows, *auxiliaries.arguments]), statements))
     rows = on_shared_sums(rows, static, columns, auxiliaries.identities)
     rows = complete_squares(rows, static, auxiliaries, exactly=options.for_points)
 
@@ -82,7 +82,7 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
     rows, atoms = rows.widened(columns.size), columns.atoms()
     objective = Objective(rows[np.arange(1)], -1.0 if statements[0].kind == "maximize" else 1.0)
     rows = binding(rows[np.arange(1, len(rows))])
-    declared, box = declared_bounds(variables, evaluator, columns.size, doubts)
+    declared, box = declared_bounds(variables, evaluator, columns.size, warnings)
     if switches:
         for bounds in (declared, box):
             bounds.lower[switches.complements], bounds.upper[switches.complements] = 0.0, 1.0
@@ -103,7 +103,7 @@ def _passes(plan: Plan, evaluator: Evaluator, options: BuildOptions) -> Problem:
         objective=objective,
         products=products,
         cliques=tuple(cliques),
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
         switches=switches,
     )
 

@@ -1,4 +1,4 @@
-"""A matrix of rank one as a finder hands it over, and the identities that put the rows in its entries."""
+"""A matrix of rank one as a finder hands it over, and the substitutions that put the rows in its entries."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Found:
 
 
 @dataclass
-class Identities:
+class Substitutions:
     """Per column: other columns, with coefficients, whose sum equals it at every point."""
 
     sums: dict[int, tuple[tuple[int, ...], Enclosure]] = field(default_factory=dict)

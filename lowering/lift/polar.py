@@ -19,7 +19,7 @@ from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.rows import Rows
 from hullc.lowering.lift.extension import Extension
-from hullc.lowering.lift.found import Found, Identities
+from hullc.lowering.lift.found import Found, Substitutions
 
 Ends = tuple[int, int]
 
@@ -36,7 +36,9 @@ class _Term:
     shift: Enclosure
 
 
-def find_polar(extension: Extension, wanted: np.ndarray, box: Box, identities: Identities) -> Found | None:
+def find_polar(
+    extension: Extension, wanted: np.ndarray, box: Box, substitutions: Substitutions
+) -> Found | None:
     """Among the `wanted` columns. `box` must hold every feasible point."""
     terms = list(_terms(extension.problem, wanted))
     magnitude = _magnitudes(terms)
@@ -71,7 +73,7 @@ def find_polar(extension: Extension, wanted: np.ndarray, box: Box, identities: I
         parts = entry(member[ends[0]], member[ends[1]])
         for term in alike:
             if term.column not in parts:
-                _write_in_parts(term, 1 if term.ends == ends else -1, parts, identities)
+                _write_in_parts(term, 1 if term.ends == ends else -1, parts, substitutions)
             if term.angle != angle:
                 extension.bound(angle, *_bounds_from(term, term.ends == ends, box))
         pairs.append((member[ends[0]], member[ends[1]]))
@@ -133,14 +135,14 @@ def _magnitudes(terms: list[_Term]) -> dict[int, int]:
     return chosen
 
 
-def _write_in_parts(term: _Term, way: int, parts: tuple[int, int], identities: Identities) -> None:
+def _write_in_parts(term: _Term, way: int, parts: tuple[int, int], substitutions: Substitutions) -> None:
     """cos(way d + c) = cos c cos d - way sin c sin d, and sin(way d + c) = sin c cos d + way cos c sin d."""
     shift = term.shift.spread(1)
     along, across = (
         (Enclosure.exact([1.0]), Enclosure.exact([0.0])) if shift.is_zero else (cos(shift), sin(shift))
     )
     of_real, of_imaginary = (along, -across) if term.wave == "cos" else (across, along)
-    identities.add(
+    substitutions.add(
         term.column, parts, Enclosure.joined([of_real, of_imaginary if way > 0 else -of_imaginary])
     )
 

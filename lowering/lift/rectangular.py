@@ -19,7 +19,7 @@ from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.rows import Rows
 from hullc.lowering.lift.extension import Extension
-from hullc.lowering.lift.found import Found, Identities
+from hullc.lowering.lift.found import Found, Substitutions
 
 Member = tuple[int, int]
 # A column's coefficients, as pairs of a row and a value.
@@ -29,7 +29,7 @@ _MARGIN, _ACCURATE = 1e-11, 1e-13
 
 
 def find_rectangular(
-    extension: Extension, rows: Rows, nonconvex: np.ndarray, box: Box, identities: Identities
+    extension: Extension, rows: Rows, nonconvex: np.ndarray, box: Box, substitutions: Substitutions
 ) -> Found | None:
     """`rows` are all that the model has, with its objective. `box` must hold every feasible point."""
     problem, by_column = extension.problem, sparse.csc_array(rows.matrix)
@@ -75,7 +75,7 @@ def find_rectangular(
                 fits &= other is not None and other != member and is_invariant(way[member], way[other])
         if fits and not any(tied[part] for member in way for part in member):
             members += way.values()
-    return _found(extension, members, edges, rows, box, identities) if members else None
+    return _found(extension, members, edges, rows, box, substitutions) if members else None
 
 
 def _tied_elsewhere(problem: Problem, rows: Rows, paired: dict[int, Member]) -> np.ndarray:
@@ -94,7 +94,7 @@ def _found(
     edges: list[list[int]],
     rows: Rows,
     box: Box,
-    identities: Identities,
+    substitutions: Substitutions,
 ) -> Found:
     product, less, more = extension.product, Enclosure.exact([1.0, -1.0]), Enclosure.exact([1.0, 1.0])
 
@@ -106,17 +106,17 @@ def _found(
     for x, y in members:
         extension.subject = product(x, x)
         diagonal.append(extension.plus(product(x, x), product(y, y)))
-        identities.add(product(x, x), (diagonal[-1], product(y, y)), less)
+        substitutions.add(product(x, x), (diagonal[-1], product(y, y)), less)
     number = {part: place for place, member in enumerate(members) for part in member}
     subjects = {
         (min(number[a], number[b]), max(number[a], number[b])): product(a, b) for a, b in edges if a in number
     }
     for (i, k), extension.subject in subjects.items():
         (x, y), (u, v), (real, imaginary) = members[i], members[k], entry(i, k)
-        identities.add(product(x, u), (real, product(y, v)), less)
-        identities.add(product(y, u), (imaginary, product(x, v)), more)
+        substitutions.add(product(x, u), (real, product(y, v)), less)
+        substitutions.add(product(y, u), (imaginary, product(x, v)), more)
 
-    rewritten = identities.applied(rows.only(rows.statement > 0), extension.size)
+    rewritten = substitutions.applied(rows.only(rows.statement > 0), extension.size)
     normals, least = _half_planes(rewritten, extension, box), _least_squares(rewritten)
     angles = []
     for (i, k), extension.subject in subjects.items():

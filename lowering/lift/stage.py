@@ -2,7 +2,7 @@
 
 Every new column is a function that is defined everywhere, of `live` columns, which are defined at every
 feasible point. Every new row is true of those functions. So the problem stays the exact model. The rows that
-depend on the bounds come later, from `relax/lifted.py`.
+depend on the bounds come later, from `relax/rank_one.py`.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from hullc.lowering.ir.lifting import Lifting
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.lift.extension import Extension
-from hullc.lowering.lift.found import Identities
+from hullc.lowering.lift.found import Substitutions
 from hullc.lowering.lift.minors import covered
 from hullc.lowering.lift.polar import find_polar
 from hullc.lowering.lift.real import find_real
@@ -28,18 +28,18 @@ from hullc.lowering.lift.row_products import choose_row_products
 def lift(plain: Relaxation, budget: CliqueBudget) -> Problem | None:
     """None if there is nothing to add. `plain` must be the relaxation of the problem's own box."""
     problem, box = plain.problem, plain.box
-    extension, identities = Extension(problem), Identities()
+    extension, substitutions = Extension(problem), Substitutions()
     rows = problem.all_rows()
     in_rows = np.bincount(rows.signed.columns, minlength=problem.size) > 0
 
     # Find the matrices: the complex ones first, and a real one among the factors that are left.
-    polar = find_polar(extension, in_rows & plain.nonconvex, box, identities)
-    rectangular = find_rectangular(extension, rows, plain.nonconvex, box, identities)
+    polar = find_polar(extension, in_rows & plain.nonconvex, box, substitutions)
+    rectangular = find_rectangular(extension, rows, plain.nonconvex, box, substitutions)
     taken = {part for member in rectangular.members for part in member} if rectangular else set()
     real, expansions = find_real(extension, plain, taken)
 
     # Write the rows in their entries, and cover each by blocks.
-    rows = identities.applied(rows, extension.size) if identities.sums else rows
+    rows = substitutions.applied(rows, extension.size) if substitutions.sums else rows
     matrices = tuple(
         covered(found, extension, rows, box, budget) for found in (polar, rectangular, real) if found
     )

@@ -12,7 +12,7 @@ from hullc.lowering.ir.frames import Frame
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.variables import Hermitian
 from hullc.lowering.points.angles import fitted_angles
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 
 
 def point_state(problem: Problem, evaluator: Evaluator, x: np.ndarray) -> State:

@@ -14,7 +14,7 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.coefficients import reach_of_errors
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.program import Cones, Errors, Program
-from hullc.lowering.relax.written import uncovered
+from hullc.lowering.relax.data_blocks import uncovered
 
 _ORDER = ("zero", "nonnegative", "second_order", "hermitian")
 _NOTHING = np.zeros(0, dtype=np.int64)

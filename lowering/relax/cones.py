@@ -36,8 +36,8 @@ from hullc.lowering.ir.coefficients import Coefficients
 from hullc.lowering.ir.enclosure import Enclosure, group_totals
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.rows import Rows
+from hullc.lowering.relax.data_blocks import enclosed_block
 from hullc.lowering.relax.hermitian import minor_cones
-from hullc.lowering.relax.written import enclosed_block
 
 BALL, ROTATED_CONE = RowKind("ball"), RowKind("rotated cone")
 

@@ -14,7 +14,7 @@ from hullc.lowering.ir.blocks import Block, Doubts, Kind, RowKind
 from hullc.lowering.ir.enclosure import ROUNDOFF, Enclosure
 from hullc.lowering.ir.problem import Cliques, Problem
 from hullc.lowering.ir.variables import Hermitian
-from hullc.lowering.relax.written import uncovered
+from hullc.lowering.relax.data_blocks import uncovered
 
 CLIQUE, MINOR = RowKind("semidefinite clique"), RowKind("rescaled minor")
 # From the lines of a Hermitian cone of order 2 to those of a second-order cone.

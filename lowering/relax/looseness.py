@@ -7,7 +7,7 @@ import numpy as np
 from hullc.lowering.ir.atoms import reach
 from hullc.lowering.ir.relaxation import Relaxation
 from hullc.lowering.ir.variables import Hermitian
-from hullc.lowering.rules.values import complete, term_errors
+from hullc.lowering.rules.true_values import complete, term_errors
 
 # A term that no dual prices still counts, by this share of the most that it could be worth.
 _UNPRICED = 1e-3

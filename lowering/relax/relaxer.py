@@ -16,16 +16,16 @@ from hullc.lowering.ir.rows import Rows
 from hullc.lowering.ir.univariates import CellTable
 from hullc.lowering.relax.assemble import Cost, assemble
 from hullc.lowering.relax.cones import ConeFinder
+from hullc.lowering.relax.data_blocks import enclosed_block, uncovered, written_blocks
 from hullc.lowering.relax.dynamic import filtered_out
+from hullc.lowering.relax.far_bounds import root_box
 from hullc.lowering.relax.hermitian import clique_block
-from hullc.lowering.relax.lifted import LiftedRows
 from hullc.lowering.relax.perspective import emit_perspectives
 from hullc.lowering.relax.propagate import Propagator
+from hullc.lowering.relax.rank_one import RankOneRows
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.row_products import POOL, every_product, row_product_blocks
 from hullc.lowering.relax.row_sorting import SortedRows, sort_rows
-from hullc.lowering.relax.stand_ins import root_box
-from hullc.lowering.relax.written import enclosed_block, uncovered, written_blocks
 from hullc.lowering.rules.base import Needs, Rule, Site, is_fixed
 from hullc.lowering.rules.emit import Emitter
 from hullc.lowering.rules.factoring import emit_factorings
@@ -48,7 +48,7 @@ class Relaxer:
         self._finder = ConeFinder(problem, self.box)
         self._static = sort_rows(problem.rows, problem, self._finder, hold_back)
         self._cliques = [clique_block(problem, cliques) for cliques in problem.cliques]
-        self._lifted = problem.lifting and LiftedRows(problem.lifting, problem.owner)
+        self._rank_one = problem.lifting and RankOneRows(problem.lifting, problem.owner)
         self._without_hulls = replace(problem, products=replace(problem.products, junctions=()))
         self._square_of = problem.arguments_of("square", 1)[:, 0]
         # The columns whose bounds the solver always sees. Those of the rest are implied by its rows.
@@ -77,17 +77,17 @@ class Relaxer:
                 pool = every_product(offers) if refinement.whole else refinement.pools[POOL]
                 blocks += row_product_blocks(offers, pool, box)
             needs.mark(blocks)
-            if lifted := self._lifted if refinement.matrices else None:
-                lifted.mark(needs)
-                blocks += lifted.blocks
+            if rank_one := self._rank_one if refinement.matrices else None:
+                rank_one.mark(needs)
+                blocks += rank_one.blocks
             cost = self._objective(needs)
             blocks += _beside_cones((self._static.as_cones, dynamic.as_cones), needs)
 
             emit, shown = Emitter(problem.owner), self._shown.copy()
             shown[bounds.signed.columns] = True
-            if lifted:
-                lifted.emit(emit, box)
-                shown[lifted.shown] = True
+            if rank_one:
+                rank_one.emit(emit, box)
+                shown[rank_one.shown] = True
             nonconvex = np.zeros(problem.size, dtype=bool)
             for rule, site in self._sites(box, needs, np.r_[self._static.limited, dynamic.limited], emit):
                 rule.envelope(emit, site)

@@ -19,7 +19,7 @@ from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.coefficients import Coefficients
 from hullc.lowering.ir.enclosure import Enclosure
 from hullc.lowering.ir.lifting import RowProducts
-from hullc.lowering.relax.written import enclosed_block, is_known
+from hullc.lowering.relax.data_blocks import enclosed_block, is_known
 
 POOL = "row product", 0
 ROW_PRODUCT = RowKind("row times bound")

@@ -10,7 +10,7 @@ from hullc.lowering.ir.blocks import Block
 from hullc.lowering.ir.problem import Problem
 from hullc.lowering.ir.rows import Rows
 from hullc.lowering.relax.cones import ConeFinder
-from hullc.lowering.relax.written import written_blocks
+from hullc.lowering.relax.data_blocks import written_blocks
 
 # With more products than this in its cuts, a model is not worth solving whole.
 HELD_BACK_PRODUCTS = 12_000

@@ -16,7 +16,7 @@ from hullc.lowering.ir.rows import Rows
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.row_products import POOL, excesses
 from hullc.lowering.rules.table import RULES
-from hullc.lowering.rules.values import complete, term_errors
+from hullc.lowering.rules.true_values import complete, term_errors
 from hullc.lowering.rules.vertices import vertex_points
 from hullc.lowering.univariate.envelope import LINES, violated_lines
 

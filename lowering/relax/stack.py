@@ -107,7 +107,7 @@ class Stack:
         return [replace(refinement, pools=each) for each in pools]
 
     def layers(self, relaxation: Relaxation, wanted: int) -> list[Layer]:
-        """Those of the first layers. Each has its layer's cones, columns and terms of the objective.
+        """The first `wanted`. Each has its own cones, columns and terms of the objective.
 
         So it is the relaxation of that box alone. It keeps the error of the constant for all the layers,
         and loses any cone that has no entry; both only weaken it.

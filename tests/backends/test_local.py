@@ -9,7 +9,7 @@ from lowering.probes import box_with, model
 import hullc
 from hullc.backends.local import LocalSolver
 from hullc.lowering.points.feasibility import FEASIBILITY, infeasibility, objective
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 from hullc.search.incumbent import Incumbent
 
 WELLS = model("var x in [-2, 2]", "minimize: (x^2 - 1)^2 + 0.1*x")

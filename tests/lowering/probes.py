@@ -10,7 +10,7 @@ from hullc.backends.certify import certify
 from hullc.backends.solvers.interface import Settings, backend
 from hullc.grammar.diagnostics import InputError
 from hullc.lowering.ir.box import Box
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 
 
 def model(*lines):

@@ -16,7 +16,7 @@ from hullc.lowering.relax.propagate import EmptyBoxError
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.row_products import POOL, every_product
 from hullc.lowering.relax.stack import Stack
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 from hullc.search.choosing import TighteningPriorities
 from hullc.search.clock import Clock
 from hullc.search.nodes import Study, study

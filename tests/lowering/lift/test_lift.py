@@ -7,7 +7,7 @@ import pytest
 
 import hullc
 from hullc.lowering.ir.box import Box
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 
 RECTANGULAR = Path(__file__).parents[3] / "examples" / "rectangular.hull"
 POLAR = "var r[i in 1..3] in [{least}, 1.2]\nvar t[i in 1..3] in [{turn}]\n"

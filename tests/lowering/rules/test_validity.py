@@ -19,7 +19,7 @@ import hullc
 from hullc.lowering.points.feasibility import objective
 from hullc.lowering.relax.refinement import Refinement
 from hullc.lowering.relax.separate import separate
-from hullc.lowering.rules.values import complete
+from hullc.lowering.rules.true_values import complete
 
 COUNT = 120
 POWERS = (3, 4, 5, 17, 400, -1, -2, -3, 0.5, 1.5, 0.3, -0.5, 1.001)

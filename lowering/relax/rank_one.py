@@ -8,15 +8,15 @@ from hullc.lowering.ir.arrays import PADDING, down, up
 from hullc.lowering.ir.blocks import RowKind
 from hullc.lowering.ir.box import Box
 from hullc.lowering.ir.lifting import Entries, Lifting
+from hullc.lowering.relax.data_blocks import enclosed_block
 from hullc.lowering.relax.hermitian import CLIQUE, congruent_block
-from hullc.lowering.relax.written import enclosed_block
 from hullc.lowering.rules.base import Needs
 from hullc.lowering.rules.emit import Emitter, Summand
 
 EXPANSION, WEDGE, LIFTED_CUT = RowKind("multiplied out"), RowKind("wedge"), RowKind("lifted nonlinear cut")
 
 
-class LiftedRows:
+class RankOneRows:
     """`blocks` do not depend on the box. `shown` lists the columns whose bounds no envelope need imply."""
 
     def __init__(self, lifting: Lifting, owner: np.ndarray) -> None:

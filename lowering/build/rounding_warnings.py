@@ -18,7 +18,7 @@ _MOST = 5
 _HINT = "large terms cancel or overflow here; give the number that they leave"
 
 
-def doubts_of_rows(rows: Rows, statements: Sequence[Statement]) -> Iterator[Diagnostic]:
+def warnings_of_rows(rows: Rows, statements: Sequence[Statement]) -> Iterator[Diagnostic]:
     """One warning for each of the first few statements concerned."""
     coefficients = rows.coefficients
     residues = np.where(rows.rhs == 0, rows.limit.error, 0.0)
@@ -31,19 +31,19 @@ def doubts_of_rows(rows: Rows, statements: Sequence[Statement]) -> Iterator[Diag
     for number in islice(
         np.unique(rows.statement[uncertain & (residues <= _RESIDUE) | (residues == np.inf)]), _MOST
     ):
-        yield _doubt(0.0, statements[number].source.span)
+        yield _warning(0.0, statements[number].source.span)
     zeroed = (residues > _RESIDUE) & (residues < np.inf)
     for number in islice(np.unique(rows.statement[zeroed]), _MOST):
-        yield _doubt(residues[zeroed & (rows.statement == number)].max(), statements[number].source.span)
+        yield _warning(residues[zeroed & (rows.statement == number)].max(), statements[number].source.span)
 
 
-def doubts_of_bounds(bounds: Enclosure, place: Span) -> Iterator[Diagnostic]:
+def warnings_of_bounds(bounds: Enclosure, place: Span) -> Iterator[Diagnostic]:
     errors = bounds.errors
     if ((errors > np.maximum(_SHARE * np.abs(bounds.value), _RESIDUE)) | (errors == np.inf)).any():
-        yield _doubt(errors[bounds.value == 0].max(initial=0.0), place)
+        yield _warning(errors[bounds.value == 0].max(initial=0.0), place)
 
 
-def _doubt(residue: float, place: Span) -> Diagnostic:
+def _warning(residue: float, place: Span) -> Diagnostic:
     if _RESIDUE < residue < np.inf:
         message = (
             f"terms here cancel to less than their rounding error, {residue:.2g}, so they are taken as 0"
