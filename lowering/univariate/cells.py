@@ -23,8 +23,7 @@ from hullc.lowering.univariate.parabolas import Parabolas
 
 @dataclass(frozen=True)
 class Cells:
-    """As in `CellTable`, with a line for each expression. `origin` is the anchor of each cell, or else
-    zero."""
+    """As in `CellTable`, with a line for each expression. `origin` is each cell's anchor, or else zero."""
 
     left: np.ndarray
     right: np.ndarray
