@@ -3,13 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 PYTEST_ARGS ?= -n 2
 BENCH_ARGS ?=
+EXTRAS ?= pglib
 BIN := $(VENV)/bin
 SOURCE := backends compiler driver grammar grids lowering models
 
 .PHONY: install demo test bench lint always
 .PRECIOUS: $(VENV)/files
 
-install: $(VENV)/installed-pglib
+install: $(VENV)/installed-$(EXTRAS)
 	@echo "hullc is $(BIN)/hullc; to put it on your PATH: . $(BIN)/activate"
 
 demo: $(VENV)/installed-pglib

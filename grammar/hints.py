@@ -78,6 +78,8 @@ _OTHER_LANGUAGES = {
     "parameter": "param",
 }
 _SUBJECT_TO = re.compile(r"s\.\s?t\b|subject\s+to\b|subj\b|st\b", re.IGNORECASE)
+_INTEGER_WORDS = {"binary", "bin", "bool", "boolean", "integer", "int"}
+_INTEGER_HINT = "write 'var z binary' or 'var n integer in [lower, upper]'"
 _OPERATORS = {"SIGN", "TIMES", "POWER", "BOUND", "RELATION"}
 _CLOSERS = {"(": ")", "[": "]"}
 _WORDS = {"NAME": "a name", "STRING": "a file name in quotes"}
@@ -119,7 +121,8 @@ class Stop:
 
 
 def explain(stop: Stop) -> Diagnostic:
-    for reading in (_unfinished, _stray_symbol, _bad_start, _wrong_bracket, _wrong_sign, _bad_word):
+    readings = _unfinished, _discrete, _stray_symbol, _bad_start, _wrong_bracket, _wrong_sign, _bad_word
+    for reading in readings:
         if diagnostic := reading(stop):
             return diagnostic
     return stop.fault(f"expected {_wanted(stop)}, found {_quoted(stop.token)}", _form(stop))
@@ -142,6 +145,22 @@ def _unfinished(stop: Stop) -> Diagnostic | None:
         opening = stop.brackets[-1]
         return stop.fault(f"this '{opening}' is never closed", f"add '{_CLOSERS[opening.value]}'", opening)
     return stop.fault(f"expected {wanted} after {_quoted(last)}", _form(stop), last)
+
+
+def _discrete(stop: Stop) -> Diagnostic | None:
+    """An integer variable or a switched row, as another language writes it."""
+    token, last = stop.token, stop.before[-1].value if stop.before else ""
+    if stop.brackets:
+        return None
+    if stop.keyword == "var" and last == "in" and (token.value == "{" or token.type == "NUMBER"):
+        hint = f"write 'in [lower, upper]'; for whole numbers, {_INTEGER_HINT}"
+        return stop.fault("an interval takes square brackets", hint)
+    in_heading = token.value in ("if", "where") and ":" in stop.expected
+    if stop.keyword in ("constraint", "cut") and (token.value == "when" or in_heading):
+        form = f"{stop.keyword} name[i in 1..n] where condition when z[i]: left <= right"
+        hint = f"'where' tests data and 'when' a binary, in this order: {form}"
+        return stop.fault(f"{_quoted(token)} cannot stand here", hint)
+    return None
 
 
 def _stray_symbol(stop: Stop) -> Diagnostic | None:
@@ -238,10 +257,8 @@ def _bad_word(stop: Stop) -> Diagnostic | None:
             "unexpected ','", "declare each variable with its own 'var', and bounds as 'in [a, b]'"
         )
     words = {word.lower() for word in (*stop.before[-1:], token)}
-    if stop.keyword == "var" and words & {"binary", "bin", "integer", "int"}:
-        return stop.fault(
-            f"unexpected {_quoted(token)}", "write 'var z binary' or 'var n integer in [lower, upper]'"
-        )
+    if stop.keyword == "var" and words & _INTEGER_WORDS:
+        return stop.fault(f"unexpected {_quoted(token)}", _INTEGER_HINT)
     if stop.keyword == "param" and token.value == "[":
         return stop.fault(
             "a parameter is one number", "put indexed data in a `table`, or define it with `let`"

@@ -12,6 +12,7 @@ from hullc.compiler.plan import Plan
 from hullc.data.beside import Beside, TableSource, paths_of
 from hullc.data.gathered import Gathered
 from hullc.data.joining import joined_dataset
+from hullc.data.models import names_nl
 from hullc.data.readers import DataSource, Request, gather, names_grid, read
 from hullc.data.scenarios import Scenarios
 from hullc.grammar.diagnostics import InputError, refusal, suggestion, warning
@@ -33,6 +34,9 @@ def read_data(
 ) -> tuple[Dataset, tuple[Path, ...]]:
     """The data, and the files that it came from. With `blank`, even a model of a grid may have none."""
     is_grid = "grid" in model.uses
+    if names_nl(data):
+        hint = "give it alone, in the place of the model"
+        raise refusal("data-bad-shape", "a .nl file is a model with its numbers, not data", str(data), hint)
     if assume_angle is not None and not (is_grid and data is not None):
         raise refusal("bad-option", "--assume-angle applies only to a grid's case file")
     if scenarios is not None and not is_grid:

@@ -33,6 +33,10 @@ def shipped(kind: Kind = "model") -> dict[str, str]:
     return summaries
 
 
+def names_nl(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".nl")
+
+
 def listed_variations(variations: Variations | None) -> tuple[ModelSource, ...]:
     if isinstance(variations, str) or not isinstance(variations, Iterable):
         return () if variations is None else listed_variations([variations])
@@ -56,6 +60,8 @@ def _variation(given: ModelSource) -> Path | str:
         Path(name).stem == name or " " in name or name.removesuffix(".hull") in names
     ):
         hint = suggestion(name.removesuffix(".hull"), names, f"the shipped ones are {', '.join(names)}")
+        if name in shipped():
+            hint = "it is a model: give it as the first argument"
         hint = "a variation given as text needs a line break in it" if " " in name else hint
         raise refusal("unknown-model", f"'{name}' is neither a shipped variation nor a file", "--with", hint)
     return Path(name)
@@ -64,14 +70,16 @@ def _variation(given: ModelSource) -> Path | str:
 def read_model(model: ModelSource, variations: Variations = ()) -> ModelText:
     """A shipped name, a path, or the model's own text if it has a line break. So is each variation."""
     if not isinstance(model, str | os.PathLike):
-        raise refusal("bad-option", f"a model is a name, a path or text, not {type(model).__name__}")
+        hint = "the data comes second; for a model of Pyomo, give the path of model.write('NAME.nl')"
+        message = f"a model is a name, a path or text, not {type(model).__name__}"
+        raise refusal("bad-option", message, hint=hint)
     varied = [_variation(given) for given in listed_variations(variations)]
     if isinstance(model, str) and "\n" in model:
         return load_text(model, "model.hull", LIBRARY, varied)
     name, names = os.fspath(model), shipped()
     if isinstance(model, str) and name in names:
         return load_model(LIBRARY / f"{name}.hull", LIBRARY, varied)
-    if name.lower().endswith(".nl"):
+    if names_nl(name):
         return _read_nl(Path(name), varied)
     if names_data(name):
         hint = "the model comes first, and then the data"

@@ -135,6 +135,19 @@ def test_data_in_the_place_of_the_model(data):
         hullc.solve(data, "soc")
 
 
+@pytest.mark.parametrize(
+    ("model", "options", "hint"),
+    [
+        ("soc", {"data": "pools.nl"}, "in the place of the model"),
+        ("soc", {"data": GRID, "variations": ["ots"]}, "it is a model"),
+        (object(), {}, "model.write"),
+    ],
+)
+def test_a_model_in_the_wrong_place_or_form(model, options, hint):
+    with pytest.raises(hullc.InputError, match=hint):
+        hullc.solve(model, **options)
+
+
 def relaxation_of(folder, exact, relaxed):
     (folder / "exact.hull").write_text(exact)
     (folder / "relaxed.hull").write_text(f'relaxes "exact.hull"\n{relaxed}')
