@@ -94,7 +94,7 @@ class Resolver:
                 "not-a-condition", f"a condition is needed, but this is {value.description}", node.span
             )
         if value.variable:
-            hint = "conditions may use data, lb() and ub()"
+            hint = "conditions may use data, lb() and ub(); a row that a binary z switches takes `when z`"
             raise refusal("not-data", "a condition cannot depend on a variable", node.span, hint)
         return (
             value.real

@@ -171,8 +171,8 @@ class Builder:
 
     @_rule()
     def add_to_objective(self, span: Span, *parts: Any) -> syntax.AddTerm:
-        *_, where, _, body = parts
-        return syntax.AddTerm(span, None, (), where, body)
+        *_, only, where, _, body = parts
+        return syntax.AddTerm(span, None, (), where, body, self._name(only) if only else None)
 
     @_rule()
     def add_to_row(self, span: Span, *parts: Any) -> syntax.AddTerm:

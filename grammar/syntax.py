@@ -346,9 +346,11 @@ class AddColumns(Change):
 
 @dataclass(frozen=True)
 class AddTerm(Change):
-    """`add constraint name[i in T] [where c]: term`, or with no name `add objective [where c]: term`."""
+    """`add constraint name[i in T] [where c]: term`, or with no name `add objective [only] [where c]:
+    term`."""
 
     name: Name | None
     binders: tuple[Binder, ...]
     where: Expr | None
     body: Expr
+    only: Name | None = None

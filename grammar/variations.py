@@ -41,6 +41,7 @@ class Variation:
     _definitions: set[str] = field(default_factory=set)
     _changed: set[str] = field(default_factory=set)
     _replaced: set[str] = field(default_factory=set)
+    _past_objectives: set[str] = field(default_factory=set)
     _dropped: list[str] = field(default_factory=list)
     _left_out: dict[str, Diagnostic] = field(default_factory=dict)
     # Statements that were changed without being open, since the model had no cuts then.
@@ -78,6 +79,7 @@ class Variation:
             case syntax.Replace(statement=Objective() as objective):
                 for statements in self._both:
                     self._check_domains(statements, objective)
+                    self._past_objectives.update(old.name for old in statements if isinstance(old, Objective))
                     statements[:] = [old for old in statements if not isinstance(old, Objective)]
                 self._join(objective)
                 self._replaced.add(objective.name)
@@ -222,10 +224,11 @@ class Variation:
             )
 
     def _add_to_objectives(self, added: syntax.AddTerm) -> None:
-        term, names = _filtered(added), set()
+        """A term for an objective that has been replaced goes the way of that objective."""
+        term, names, only = _filtered(added), set(), added.only
         for statements in self._both:
             for place, old in enumerate(statements):
-                if isinstance(old, Objective):
+                if isinstance(old, Objective) and (only is None or old.name == only.name):
                     # The term's domain may cancel the objective's, and `open` was not said of it.
                     limits = may_limit_variables(term, statements)
                     if limits and not old.open and may_limit_variables(old.body, statements):
@@ -237,6 +240,10 @@ class Variation:
                         open=old.open and not limits,
                     )
                     names.add(old.name)
+        if only and not names and only.name not in self._past_objectives:
+            known = [old.name for old in self.model if isinstance(old, Objective)]
+            hint = suggestion(only.name, known, "with no name, the term goes to whichever objective applies")
+            raise refusal("unknown-name", f"there is no objective named '{only.name}'", only.span, hint)
         self._rows |= names
 
     def _answered_for(self, old: Constraint | Objective, term: syntax.Expr) -> tuple[syntax.Expr, ...]:

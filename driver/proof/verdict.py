@@ -55,7 +55,8 @@ class Verdict:
             f"accepted: {self.model}{' on ' * bool(self.data)}{self.data} {claim}",
             f"objective: {self.sense} {self.objective}",
             *(f"variation: {name}" for name in self.variations),
-            f"checked: {self.dual_points:,} dual points and {self.branches:,} branches",
+            f"checked: {self.dual_points:,} dual point{'s' * (self.dual_points != 1)}"
+            f" and {self.branches:,} branch{'es' * (self.branches != 1)}",
             *(f"with: {name} = {value:g}" for name, value in self.params.items()),
             *(f"assumed: {assumption}" for assumption in self.assumptions),
             f"problem: sha256 {self.digest}",

@@ -41,6 +41,10 @@ def search_warnings(
     if stopped == "stalled" and bound > -math.inf:
         hint = "branching needs the nonconvex equations in the model; with --time-limit it tries until then"
         yield warning("gap-stalled", "the bound stopped moving before the gap was reached", name, hint)
+    if stopped == "time_limit" and search.nodes and compiled.problem.plan.exact and _is_convex(relaxation):
+        message = "branching cannot close the gap of a relaxation that has no nonconvex equations"
+        hint = "use a model that states them" + ", such as `strong`" * ("grid" in compiled.text.uses)
+        yield warning("gap-stalled", message, name, hint)
     if search.lost:
         message = f"{len(search.lost)} subproblems were lost and moved no bound ({search.lost[0]})"
         yield warning("work-lost", message, name)
@@ -49,6 +53,10 @@ def search_warnings(
         yield warning("no-incumbent", "no feasible point was found, so there is no gap", name, hint)
     if not search.clock.stopped() and not search.reached:
         yield from _proof_warnings(relaxation, search.root.outcome, max(bound, search.root.outcome.bound))
+
+
+def _is_convex(relaxation: Relaxation) -> bool:
+    return not relaxation.nonconvex.any() and not len(relaxation.problem.integers)
 
 
 def _proof_warnings(relaxation: Relaxation, outcome: Outcome, bound: float) -> Iterator[Diagnostic]:

@@ -79,7 +79,13 @@ def _statement(node: syntax.Statement) -> str:
         case syntax.AddColumns():
             return f"add {_statement(node.table)}"
         case syntax.AddTerm():
-            head = f"constraint {node.name.name}{_indexing(node.binders)}" if node.name else "objective"
+            head = (
+                f"constraint {node.name.name}{_indexing(node.binders)}"
+                if node.name
+                else f"objective {node.only.name}"
+                if node.only
+                else "objective"
+            )
             return f"add {head}{_clause('where', node.where)}: {to_text(node.body)}"
         case syntax.Constraint(needs=[_, *_]):
             head = f"{node.kind} {node.name}{_indexing(node.binders)}"

@@ -314,3 +314,21 @@ def test_a_shipped_cost_may_be_replaced_after_a_plain_term_and_wider_limits():
         "replace var complex Sg[g in gen] in [-9j, 9 + 9j]", "add objective: sum(g in gen, pi * re(Sg[g]))"
     )
     assert bound("soc", CASE, variations=[wider, "losses"]) < 0.011
+
+
+def test_a_term_for_a_named_objective_goes_only_there():
+    text, fee = "var x in [1, 2]\nminimize cost: x\n", "add objective cost: 10\n"
+    other = "replace minimize size: 2*x\n"
+    assert hullc.solve(text, variations=[fee]).incumbent == pytest.approx(11)
+    for order in ([fee, other], [other, fee]):
+        assert hullc.solve(text, variations=order).incumbent == pytest.approx(2)
+    with pytest.raises(hullc.InputError, match="no objective named 'cots'"):
+        hullc.solve(text, variations=[fee.replace("cost", "cots")])
+
+
+def test_commitment_adds_no_money_to_losses():
+    first, second = (
+        hullc.solve("soc", "pglib:case24_ieee_rts", variations=order, local=False).bound
+        for order in (["losses", "commitment"], ["commitment", "losses"])
+    )
+    assert 0 < first == pytest.approx(second, rel=1e-5)

@@ -212,3 +212,16 @@ def test_a_round_that_closes_many_times_the_gap_renews_every_promise():
 def test_a_width_that_grew_from_nothing_has_not_shrunk():
     before, after = Box(np.zeros(2), np.array([0.0, 4.0])), Box(np.zeros(2), np.array([1e-300, 1.0]))
     assert shrinkage(before, after).tolist() == [0.0, 0.75]
+
+
+def test_a_search_that_cannot_close_says_so_at_its_time_limit():
+    def stop_soon(progress):
+        if progress.nodes:
+            clocks[0].limit = 0.0
+
+    clocks, stopped = [], Clock.stopped
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Clock, "stopped", lambda self: clocks.append(self) or stopped(self))
+        result = hullc.solve("soc", "pglib:case3_lmbd__api", gap=1, tighten=0, jobs=1, progress=stop_soon)
+    assert result.stopped == "time_limit"
+    assert any("no nonconvex equations" in warning.message for warning in result.warnings)
