@@ -224,11 +224,22 @@ class Variation:
             )
 
     def _add_to_objectives(self, added: syntax.AddTerm) -> None:
-        """A term for an objective that has been replaced goes the way of that objective."""
-        term, names, only = _filtered(added), set(), added.only
+        """Every objective of both models gets the same term, which keeps their order.
+
+        So a term for one objective is filtered as that is, and is nothing once that has been replaced.
+        """
+        term, names = _filtered(added), set()
+        if only := added.only:
+            known = {old.name: old for old in self.model if isinstance(old, Objective)}
+            if only.name not in known and only.name in self._past_objectives:
+                return
+            if only.name not in known:
+                hint = suggestion(only.name, known, "with no name, it goes to whichever objective applies")
+                raise refusal("unknown-name", f"there is no objective named '{only.name}'", only.span, hint)
+            term = _filtered(replace(added, body=term, where=known[only.name].where))
         for statements in self._both:
             for place, old in enumerate(statements):
-                if isinstance(old, Objective) and (only is None or old.name == only.name):
+                if isinstance(old, Objective):
                     # The term's domain may cancel the objective's, and `open` was not said of it.
                     limits = may_limit_variables(term, statements)
                     if limits and not old.open and may_limit_variables(old.body, statements):
@@ -240,10 +251,6 @@ class Variation:
                         open=old.open and not limits,
                     )
                     names.add(old.name)
-        if only and not names and only.name not in self._past_objectives:
-            known = [old.name for old in self.model if isinstance(old, Objective)]
-            hint = suggestion(only.name, known, "with no name, the term goes to whichever objective applies")
-            raise refusal("unknown-name", f"there is no objective named '{only.name}'", only.span, hint)
         self._rows |= names
 
     def _answered_for(self, old: Constraint | Objective, term: syntax.Expr) -> tuple[syntax.Expr, ...]:
