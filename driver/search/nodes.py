@@ -139,7 +139,9 @@ def _contract(stack: Stack, regions: list[Region]) -> None:
 
 def _solve(stack: Stack, clock: Clock, regions: list[Region]) -> list[Node]:
     refinement = stack.refinement([region.refinement for region in regions])
-    relaxation = stack.relaxer.relax(stack.joined([region.box for region in regions]), refinement)
+    # A single box is propagated once more, as the checker will do.
+    relax = stack.relaxer.relax if stack.count == 1 else stack.relaxer.relax_propagated
+    relaxation = relax(stack.joined([region.box for region in regions]), refinement)
     layers, boxes = stack.layers(relaxation, len(regions)), stack.boxes(relaxation.box)
 
     def solve_each() -> list[Outcome]:

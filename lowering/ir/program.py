@@ -8,7 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from hullc.lowering.ir.box import Box
+from hullc.lowering.ir.box import FAR
+
+# A model may be written in units this large, but no larger, before its bounds count as far.
+_LARGEST_SCALE = 1e3
 
 
 def _no_cones() -> np.ndarray:
@@ -155,7 +158,12 @@ class Program:
 
     @property
     def has_far_bounds(self) -> bool:
-        return bool(Box(self.implied_lower, self.implied_upper).far.any())
+        """Far beside the program's own scale, which the sizes of its smaller columns give."""
+        sizes = np.abs(np.concatenate([self.implied_lower, self.implied_upper]))
+        if (largest := sizes[sizes < np.inf].max(initial=0.0)) < FAR:
+            return False
+        of_columns = np.sort(sizes.reshape(2, -1).max(axis=0))
+        return bool(largest >= FAR * min(max(of_columns[len(of_columns) // 4], 1.0), _LARGEST_SCALE))
 
     def with_cost(self, cost: np.ndarray) -> Program:
         """The same rows, with an exact linear objective."""

@@ -65,8 +65,16 @@ class Relaxer:
         self, box: Box | None = None, refinement: Refinement | None = None, cutoff: float = np.inf
     ) -> Relaxation:
         """With a `cutoff`, the program also says that the objective is at most that."""
-        problem, refinement = self.problem, refinement or Refinement(whole=True)
         box, rows = self._settled if box is None else self.propagator.settle(box.meet(self.box))
+        return self._relaxed(box, rows, refinement or Refinement(whole=True), cutoff)
+
+    def relax_propagated(self, box: Box, refinement: Refinement) -> Relaxation:
+        """For a box that `contract` gave. The rows in lb() and ub() are those of the first box, which holds
+        it."""
+        return self._relaxed(box, self._settled[1], refinement, np.inf)
+
+    def _relaxed(self, box: Box, rows: Rows, refinement: Refinement, cutoff: float) -> Relaxation:
+        problem = self.problem
         dynamic = sort_rows(rows, problem, self._finder, hold_back=False)
         bounds, needs = Rows.stack([self._static.bounds, dynamic.bounds]), Needs.none(problem.size)
         with np.errstate(all="ignore"):
