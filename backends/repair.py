@@ -54,6 +54,7 @@ def without_faint_rows(program: Program, z: np.ndarray) -> np.ndarray:
     return np.where(program.cones.spread(unbounded) & ~program.cones.spread(strong), 0.0, z)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def corrected(
     program: Program, z: np.ndarray, columns: np.ndarray, reduced_costs: ReducedCosts
 ) -> tuple[np.ndarray, np.ndarray] | None:
@@ -64,7 +65,7 @@ def corrected(
     |I - R G| <= 1/2 proves that G has an inverse, and by the Neumann series that |y| <= 2 |R r|.
 
     D B is `weighted`, taken exactly as computed. The B' is the one on paper, so the `defect` |I - R G| is
-    bounded over all of its errors. The result is None if nothing could be proved.
+    bounded over all of its errors. The result is None if nothing could be proved, as after an overflow.
     """
     if columns.sum() > _MOST_COLUMNS:
         return None
@@ -90,6 +91,8 @@ def corrected(
     # |y| <= step, with a second factor of 2 for rounding. So each dual moves by at most step * reach.
     step = 4 * (np.abs(inverse) @ (np.abs(reduced) + rounding)[columns]).max()
     reach = abs(weighted).sum(axis=1)
+    if not np.isfinite(step * reach).all():
+        return None
     return (z, step * reach) if _stays_inside(program, z, step * reach, reach > 0) else None
 
 

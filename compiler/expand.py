@@ -1,4 +1,4 @@
-"""The sympy pass: multiply a term out into monomials of variables and elementary functions.
+"""Multiply a term out into monomials of variables and elementary functions.
 
 Numbers stay exact: a fraction times a power of pi. Other data stays opaque, with one symbol for each data
 subterm. The square of a sum is not multiplied out, since that would hide its convexity.
@@ -9,8 +9,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from typing import Any
-
-import sympy
 
 from hullc.compiler import limits
 from hullc.compiler.interning import Terms, is_long
@@ -27,7 +25,7 @@ class Expander:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self._symbols: dict[Term | Factor, Summand] = {}
-        self._meanings: dict[Any, tuple[int, Term | Factor]] = {}
+        self._meanings: dict[str, tuple[int, Term | Factor]] = {}
         self._factors: dict[tuple[Term, Scope | None], Factor] = {}
         self._expanded: dict[tuple[Term, Scope], Sums] = {}
         self._cross_terms = 0
@@ -65,9 +63,9 @@ class Expander:
 
     def _single(self, meaning: Term | Factor) -> Sums:
         if meaning not in self._symbols:
-            symbol = sympy.Symbol(f"s{len(self._symbols)}")
+            symbol = f"s{len(self._symbols)}"
             self._meanings[symbol] = (len(self._symbols), meaning)
-            self._symbols[meaning] = Summand(ONE.ratio, 0, symbol)
+            self._symbols[meaning] = Summand(ONE.ratio, 0, ((symbol, 1),))
         return {None: (self._symbols[meaning],)}
 
     def _expand(self, term: Term, scope: Scope) -> Sums:
@@ -144,7 +142,7 @@ class Expander:
 
     def _shortened(self, summand: Summand, term: Term) -> Summand:
         """A number that has grown long becomes a symbol like any other data, and so stays exact."""
-        ratio, pi_power, monomial = summand
+        ratio, pi_power, powers = summand
         if not is_long(ratio, pi_power):
             return summand
         number = self.terms.number(ratio, pi_power)
@@ -152,7 +150,7 @@ class Expander:
         if not 1e-300 < abs(number.value) < math.inf:
             message = "multiplied out, this has a coefficient too large or too small to hold"
             raise refusal("not-finite", message, term.span, "give its parts variables of their own")
-        return multiplied((self._single(number)[None][0], Summand(ONE.ratio, 0, monomial)))
+        return multiplied((self._single(number)[None][0], Summand(ONE.ratio, 0, powers)))
 
     def _power(self, term: Term, scope: Scope) -> Sums:
         base, exponent = term.args

@@ -43,6 +43,11 @@ def test_cutting_planes_end_where_rounding_hides_their_cuts(planted, monkeypatch
     assert not planted.run(2944).verdict.is_fault and len(runs) < 300
 
 
+def test_a_repair_that_overflows_raises_no_warning(planted):
+    assert "phases" in planted.generate(61265).kinds
+    assert not planted.run(61265).verdict.is_fault
+
+
 def test_a_seed_always_gives_the_same_model(planted):
     assert str(planted.generate(7)) == str(planted.generate(7)) != str(planted.generate(8))
 

@@ -12,7 +12,13 @@ RATIOS = [Fraction(text) for text in ("1", "1", "-1", "1/2", "-1/2", "2", "-3", 
 
 
 def whole(summand):
-    return sympy.Rational(summand.ratio) * sympy.Symbol("pi") ** summand.pi_power * summand.monomial
+    powers = (sympy.Symbol(name) ** count for name, count in (*summand.powers, ("pi", summand.pi_power)))
+    return sympy.Rational(summand.ratio) * sympy.Mul(*powers)
+
+
+def of(ratio, monomial, pi_power=0):
+    powers = [(str(symbol), int(count)) for symbol, count in sympy.S(monomial).as_powers_dict().items()]
+    return Summand(Fraction(ratio), pi_power, tuple(sorted(power for power in powers if power[0] != "1")))
 
 
 def test_products_and_sums_are_sympys():
@@ -21,7 +27,10 @@ def test_products_and_sums_are_sympys():
     def summand():
         number = Summand(chance.choice(RATIOS), chance.choice([0, 0, 0, 1, -1]))
         symbols = chance.choices(SYMBOLS, k=chance.randrange(4))
-        return multiplied([number, *(Summand(Fraction(1), 0, symbol) for symbol in symbols)])
+        product = multiplied([number, *(of(1, symbol) for symbol in symbols)])
+        assert whole(product) == whole(number) * sympy.Mul(*symbols)
+        assert whole(product.raised(3)) == whole(product) ** 3
+        return product
 
     for _ in range(50):
         summands = [summand().raised(chance.choice([1, 1, 2])) for _ in range(12)]
@@ -29,7 +38,7 @@ def test_products_and_sums_are_sympys():
 
 
 def test_terms_that_cancel_leave_one_zero():
-    assert collected([Summand(Fraction(sign), 1, SYMBOLS[0]) for sign in (1, -1)]) == (ZERO,)
+    assert collected([of(sign, SYMBOLS[0], 1) for sign in (1, -1)]) == (ZERO,)
 
 
 def test_the_order_is_the_one_that_certificates_know():
@@ -46,6 +55,6 @@ def test_the_order_is_the_one_that_certificates_know():
         (third, s1 * s1),
     ]
     listed += [(1, s0 * s1), (2, s0 * s2)]
-    summands = [Summand(Fraction(ratio), 0, sympy.S.One * monomial) for ratio, monomial in listed]
+    summands = [of(ratio, monomial) for ratio, monomial in listed]
     assert in_order(summands[::-1]) == summands
     assert in_exact_order(summands[6:8]) == summands[7:5:-1]
