@@ -19,7 +19,9 @@ demo: $(VENV)/installed-pglib
 test: $(VENV)/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS)
 
+# An editable install has no bytecode, and compiling it in each process would be timed too.
 bench: $(VENV)/installed-bench
+	$(BIN)/python -m compileall -q build/__editable__.hullc-*
 	$(BIN)/python benchmarks/sample.py $(BENCH_ARGS)
 
 # Each check runs even if an earlier one fails, so that one run shows every fault.
