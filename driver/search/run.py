@@ -1,4 +1,4 @@
-"""The whole search: solve the root, find an incumbent, tighten by OBBT, then spatial branch and bound."""
+"""The whole search: solve the root, find an incumbent, tighten by OBBT, then branch and bound."""
 
 from __future__ import annotations
 
@@ -280,11 +280,8 @@ class Search:
         if self._working.latest is None or self._working.latest.relaxation is None:
             return
         tree = self._tree = Tree(self._working, workers)
-        mark, marked, idle = (
-            self.bound,
-            0,
-            _IDLE_NODES * (1 if self.relaxer.problem.plan.exact else _OF_EXACT),
-        )
+        idle = _IDLE_NODES * (1 if self.relaxer.problem.plan.exact else _OF_EXACT)
+        mark, marked = self.bound, 0
         while not self.clock.stopped() and not self.reached and tree.advance(self.cutoff, self._offer_nodes):
             self.report("branch")
             if closed_share(mark, self.bound, self.cutoff) > 1e-3:
